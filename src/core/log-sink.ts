@@ -11,8 +11,8 @@ const FLUSH_DEADLINE_MS = 1000
  */
 export class LogSink {
   dropped = 0
-  private batch = ''
-  private lines = 0
+  private batch: (string | (() => string))[] = []
+  private chars = 0
   private timer: NodeJS.Timeout | undefined
   private broken = false
   private readonly onError = (): void => {
@@ -22,10 +22,12 @@ export class LogSink {
   constructor(private readonly stream: Writable) {}
 
   write(line: string): void {
-    this.batch += line
-    this.lines++
-    if (this.batch.length >= BATCH_CHARS) this.send()
-    else this.timer ??= setTimeout(() => this.send(), BATCH_MS)
+    this.add(line, line.length)
+  }
+
+  /** For a line of about `chars` that is made only when its batch goes out. Made many in a row, they cost less. */
+  writeLater(chars: number, make: () => string): void {
+    this.add(make, chars)
   }
 
   /** Resolves once everything is written, or after a second if nobody reads. */
@@ -39,19 +41,29 @@ export class LogSink {
     })
   }
 
+  private add(line: string | (() => string), chars: number): void {
+    this.batch.push(line)
+    this.chars += chars
+    if (this.chars >= BATCH_CHARS) this.send()
+    else this.timer ??= setTimeout(() => this.send(), BATCH_MS)
+  }
+
   private send(done?: () => void): void {
-    const { batch, lines } = this
+    const { batch } = this
+    const lines = batch.length
     clearTimeout(this.timer)
     this.timer = undefined
-    this.batch = ''
-    this.lines = 0
+    this.batch = []
+    this.chars = 0
 
     if (this.broken || this.stream.writableLength > MAX_BACKLOG_BYTES) {
       this.dropped += lines
       done?.()
       return
     }
-    this.stream.write(batch, (error) => {
+    let text = ''
+    for (const line of batch) text += typeof line === 'string' ? line : line()
+    this.stream.write(text, (error) => {
       if (error) {
         this.dropped += lines
         // The stream emits the error after this callback, and would throw it if nobody listened.

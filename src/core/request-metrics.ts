@@ -52,7 +52,7 @@ function histogramValues({ labels, buckets, seconds }: Tally): MetricValueWithNa
  */
 export class RequestMetrics {
   private readonly all: Tally[] = []
-  private readonly byEndpoint = new Map<string, Tally[]>()
+  private readonly byEndpoint = new Map<string, Map<string, Tally>>()
 
   constructor(registry: Registry) {
     const { all } = this
@@ -78,10 +78,9 @@ export class RequestMetrics {
   }
 
   count(method: string, endpoint: string, code: number, seconds: number): void {
-    const tally =
-      this.byEndpoint.get(endpoint)?.find(({ labels }) => labels.method === method) ??
-      this.add(method, endpoint)
-    const bucket = BOUNDS.findIndex((bound) => seconds <= bound)
+    const tally = this.byEndpoint.get(endpoint)?.get(method) ?? this.add(method, endpoint)
+    let bucket = 0
+    while (seconds > (BOUNDS[bucket] ?? seconds)) bucket++
     tally.codes.set(code, (tally.codes.get(code) ?? 0) + 1)
     tally.buckets[bucket] = (tally.buckets[bucket] ?? 0) + 1
     tally.seconds += seconds
@@ -90,7 +89,7 @@ export class RequestMetrics {
   private add(method: string, endpoint: string): Tally {
     const tally = { labels: { method, endpoint }, codes: new Map(), buckets: BOUNDS.map(() => 0), seconds: 0 }
     this.all.push(tally)
-    this.byEndpoint.set(endpoint, [...(this.byEndpoint.get(endpoint) ?? []), tally])
+    this.byEndpoint.set(endpoint, (this.byEndpoint.get(endpoint) ?? new Map()).set(method, tally))
     return tally
   }
 }

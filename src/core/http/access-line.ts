@@ -6,25 +6,35 @@ import { splitUrl } from './urls.js'
 
 type Writer = (exchange: Exchange, status: number, durationMs: number, client: string | undefined) => void
 
+/** About how long a line is without its path. */
+const USUAL_CHARS = 200
+
 /** Queries and the user part of an absolute URL carry credentials too often to be logged. */
 function loggedPath(url: string): string {
   const { path } = splitUrl(url)
   return path.startsWith('/') ? path : path.replace(/^([a-z]+:\/\/)[^/]*@/i, '$1')
 }
 
-/** Most values need no escape, and finding that out is quicker than `JSON.stringify`. */
-function json(text: string): string {
-  return /[^\x20\x21\x23-\x5b\x5d-\x7e]/.test(text) ? JSON.stringify(text) : `"${text}"`
+/** The inside of a JSON string. Most values need no escape, and finding that out is quicker than `JSON.stringify`. */
+function escaped(text: string): string {
+  for (let i = 0; i < text.length; i++) {
+    const code = text.charCodeAt(i)
+    if (code < 0x20 || code > 0x7e || code === 0x22 || code === 0x5c) return JSON.stringify(text).slice(1, -1)
+  }
+  return text
 }
 
 /** Writes the line that pino would, without it: its general way cost a twentieth of a small request. */
 export function accessLineWriter({ identity, logSink }: App): Writer {
-  const pod = JSON.stringify(identity.pod)
-  return ({ id, method, url, notes }, status, durationMs, client) => {
-    const start = `{"level":"info","time":"${isoTime()}","pod":${pod},"request_id":${json(id)}`
-    const request = `"method":${json(method)},"path":${json(loggedPath(url))}`
-    const outcome = `"status":${status},"duration_ms":${durationMs},"client":${json(plainAddress(client))}`
-    const end = notes ? JSON.stringify({ ...notes, msg: 'request' }).slice(1) : '"msg":"request"}'
-    logSink.write(`${start},${request},${outcome},${end}\n`)
+  const pod = escaped(identity.pod)
+  return ({ id, isIdGiven, method, url, notes }, status, durationMs, client) => {
+    const now = Date.now()
+    logSink.writeLater(USUAL_CHARS + url.length, () => {
+      let line = `{"level":"info","time":"${isoTime(now)}","pod":"${pod}","request_id":"`
+      line += `${isIdGiven ? escaped(id) : id}","method":"${escaped(method)}","path":"${escaped(loggedPath(url))}`
+      line += `","status":${status},"duration_ms":${durationMs},"client":"${escaped(plainAddress(client))}`
+      if (!notes) return `${line}","msg":"request"}\n`
+      return `${line}",${JSON.stringify({ ...notes, msg: 'request' }).slice(1)}\n`
+    })
   }
 }
