@@ -1,6 +1,7 @@
 import { createServer, type RequestListener, type Server, type ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import type { App } from '../core/types.js'
+import { Http1Request } from './http1-request.js'
 import { answerParserError } from './parser-errors.js'
 
 /**
@@ -18,13 +19,17 @@ function closeWithSocket(response: ServerResponse, socket: Socket): void {
 
 /** An HTTP/1.1 server with the configured limits, which leaves every answer to us. */
 export function createHttpServer(app: App, route: RequestListener): Server {
-  const handler: RequestListener = (request, response) => {
+  const handler = (request: Http1Request, response: ServerResponse): void => {
+    request.endIfEmpty()
     if (response.socket === null) closeWithSocket(response, request.socket)
     route(request, response)
   }
   const { MAX_HEADER_SIZE, HEADERS_TIMEOUT, KEEP_ALIVE_TIMEOUT } = app.config
   const server = createServer(
     {
+      IncomingMessage: Http1Request,
+      // Node 20's types do not know this option; `endIfEmpty` says what it does.
+      ...{ optimizeEmptyRequests: true },
       maxHeaderSize: MAX_HEADER_SIZE,
       keepAliveTimeout: Math.ceil(KEEP_ALIVE_TIMEOUT),
       // Bodies have BODY_TIMEOUT, and a streamed upload may take as long as it needs.

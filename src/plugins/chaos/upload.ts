@@ -45,6 +45,7 @@ function digestBody({ raw, server }: FastifyRequest, reply: FastifyReply): Promi
     }
 
     if (hasClientLeft(reply)) return cutShort()
+    if (raw.readableEnded) return finish()
     raw.on('data', take).on('end', finish)
     reply.raw.on('close', cutShort)
   })
