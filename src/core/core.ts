@@ -27,7 +27,16 @@ export interface CoreOptions {
   logStream?: Writable
 }
 
+/** Path parameters are always there and always text. Compiling a check of that would make a route's first answer late. */
+function asksOnlyForText({ properties = {} }: TSchema): boolean {
+  const notes = ['type', 'description']
+  return Object.values<TSchema>(properties).every(
+    (each) => each.type === 'string' && Object.keys(each).every((keyword) => notes.includes(keyword)),
+  )
+}
+
 function routeValidator({ schema, httpPart = 'body' }: { schema: unknown; httpPart?: string }) {
+  if (httpPart === 'params' && asksOnlyForText(schema as TSchema)) return () => true
   const validate = validator(schema as TSchema, { name: httpPart, coerce: httpPart !== 'body' })
   return (input: unknown): { value?: unknown; error?: Error } => {
     try {

@@ -66,26 +66,34 @@ export function clientSignal(reply: FastifyReply): AbortSignal {
   return signal
 }
 
-/** Waits `ms`, never less, or rejects when the client leaves. Lighter than a signal, for thousands at once. */
-export function pause(reply: FastifyReply, ms: number): Promise<void> {
-  return new Promise((resolve, reject) => {
-    if (hasClientLeft(reply)) return reject(new ClientLeft())
-    const until = performance.now() + ms
-    let timer: NodeJS.Timeout | undefined
-    const leave = (): void => {
-      clearTimeout(timer)
-      reject(new ClientLeft())
+/**
+ * Calls `next` after `ms`, never less, or `left` if the client leaves first. With thousands waiting at once, the
+ * promises of `pause` would be a fifth of their memory.
+ */
+export function afterPause(reply: FastifyReply, ms: number, next: () => void, left?: () => void): void {
+  const until = performance.now() + ms
+  let timer: NodeJS.Timeout | undefined
+  const leave = (): void => {
+    clearTimeout(timer)
+    left?.()
+  }
+  // Node's timers count whole milliseconds from the start of the loop's turn, and so can fire early.
+  const check = (): void => {
+    const rest = until - performance.now()
+    if (rest > 0) timer = setTimeout(check, Math.ceil(rest))
+    else {
+      reply.raw.off('close', leave)
+      next()
     }
-    // Node's timers count whole milliseconds from the start of the loop's turn, and so can fire early.
-    const check = (): void => {
-      const left = until - performance.now()
-      if (left > 0) timer = setTimeout(check, Math.ceil(left))
-      else {
-        reply.raw.off('close', leave)
-        resolve()
-      }
-    }
-    reply.raw.once('close', leave)
+  }
+  if (hasClientLeft(reply)) leave()
+  else {
+    reply.raw.on('close', leave)
     check()
-  })
+  }
+}
+
+/** Waits `ms`, never less, or rejects when the client leaves. */
+export function pause(reply: FastifyReply, ms: number): Promise<void> {
+  return new Promise((resolve, reject) => afterPause(reply, ms, resolve, () => reject(new ClientLeft())))
 }

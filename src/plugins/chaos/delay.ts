@@ -4,7 +4,7 @@ import type { FastifyReply } from 'fastify'
 import { formatDuration, parseDurationRange, pickDuration } from '../../core/durations.js'
 import { InputError, named } from '../../core/errors.js'
 import { ALL_METHODS } from '../../core/http/methods.js'
-import { pause, reroute } from '../../core/http/replies.js'
+import { afterPause, pause, reroute } from '../../core/http/replies.js'
 import type { Routes } from '../../core/types.js'
 import { clampDelay } from './clamp.js'
 import { randomSource } from './random.js'
@@ -18,15 +18,13 @@ export const delay: Routes = (app, { config }) => {
   /** Prefixes can be stacked, and must not get round `MAX_DELAY` that way. */
   const passed = new WeakMap<IncomingMessage, { prefixes: number; spent: number }>()
 
-  /** Returns the request's whole delay, with that of earlier prefixes. */
-  const wait = async (reply: FastifyReply, text: string): Promise<number> => {
-    const spent = passed.get(reply.request.raw)?.spent ?? 0
+  /** How long to wait now, after the `spent` of earlier prefixes. */
+  const draw = (reply: FastifyReply, text: string, spent = 0): number => {
     const range = named('delay', () => parseDurationRange(text))
     const ms = clampDelay(reply, pickDuration(range, random), spent)
     // Whatever the client measures beyond this was added on the way.
     reply.header('x-infrabin-delay', formatDuration(spent + ms))
-    await pause(reply, ms)
-    return spent + ms
+    return ms
   }
 
   app.route({
@@ -37,11 +35,10 @@ export const delay: Routes = (app, { config }) => {
       summary: 'Answer 200 after a delay of at most MAX_DELAY',
       params: Type.Object({ duration: Duration }),
     },
-    handler: async (request, reply) => {
+    handler: ({ raw, params }, reply) => {
       // A socket that is not being read would not notice its client leave.
-      request.raw.resume()
-      await wait(reply, request.params.duration)
-      return reply.send()
+      raw.resume()
+      afterPause(reply, draw(reply, params.duration, passed.get(raw)?.spent), () => reply.send())
     },
   })
 
@@ -55,10 +52,12 @@ export const delay: Routes = (app, { config }) => {
       params: Type.Object({ duration: Duration, '*': Type.String({ description: 'Any route' }) }),
     },
     handler: async ({ raw, url, params }, reply) => {
-      const prefixes = (passed.get(raw)?.prefixes ?? 0) + 1
-      if (prefixes > MAX_PREFIXES)
+      const { prefixes, spent } = passed.get(raw) ?? { prefixes: 0, spent: 0 }
+      if (prefixes >= MAX_PREFIXES)
         throw new InputError(`the path has more than the limit of ${MAX_PREFIXES} /delay prefixes`)
-      passed.set(raw, { prefixes, spent: await wait(reply, params.duration) })
+      const ms = draw(reply, params.duration, spent)
+      passed.set(raw, { prefixes: prefixes + 1, spent: spent + ms })
+      await pause(reply, ms)
       reroute(reply, url.replace(PREFIX, ''))
     },
   })
