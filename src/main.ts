@@ -15,14 +15,18 @@ async function main(args: string[]): Promise<number> {
   return (await command?.run(isCommand ? rest : args, { ...process.env })) ?? 1
 }
 
+function report(error: unknown): number {
+  // A message may repeat a name from the user's file.
+  process.stderr.write(`${messageOf(error).split('\n').map(printable).join('\n')}\n`)
+  return error instanceof ConfigError || error instanceof InputError ? 2 : 1
+}
+
 // A reader that goes away, as `head` does, is no reason to crash.
 process.stdout.on('error', () => {})
 process.stderr.on('error', () => {})
 
-try {
-  process.exitCode = await main(process.argv.slice(2))
-} catch (error) {
-  // A message may repeat a name from the user's file.
-  process.stderr.write(`${messageOf(error).split('\n').map(printable).join('\n')}\n`)
-  process.exitCode = error instanceof ConfigError || error instanceof InputError ? 2 : 1
-}
+main(process.argv.slice(2))
+  .catch(report)
+  .then((code) => {
+    process.exitCode = code
+  })

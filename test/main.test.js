@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs'
 import t from 'tap'
 import { flagOf, settingsOf } from '../dist/config/schema.js'
+import { SAFE_ENV } from './support/environment.js'
 import { tempFile } from './support/files.js'
-import { infrabin, serveProcess } from './support/process.js'
+import { infrabin, listening, MAIN, serveProcess, start } from './support/process.js'
 import { tcpServer } from './support/servers.js'
 
 t.test('--version and --help', async (t) => {
@@ -44,3 +45,31 @@ t.test('a flag wins over the environment, and that over --env-file', async (t) =
   ])
   t.has((await request('/')).json, { version: 'flag', zone: 'env', node: 'file' })
 })
+
+t.test(
+  'the bundled command loads every optional part, also where ES modules cannot be required',
+  async (t) => {
+    const closed = 'http://127.0.0.1:9'
+    const env = {
+      ...SAFE_ENV,
+      ...Object.fromEntries(['HTTPS', 'H2C', 'GRPC', 'TCP', 'UDP'].map((name) => [`${name}_PORT`, '0'])),
+      STUBS: '[{path: /hello, body: hi}]',
+      REDIS_URL: 'redis://127.0.0.1:9',
+      OTEL_EXPORTER_OTLP_ENDPOINT: closed,
+      CONSUL_AGENT: closed,
+    }
+    const args = ['--no-experimental-require-module', MAIN]
+    const { ports, request } = await listening(start(t, process.execPath, args, { env }))
+    t.hasProps(ports, ['https', 'h2c', 'grpc', 'tcp', 'udp'])
+    t.equal((await request('/hello')).text, 'hi')
+    t.equal((await request('/gzip')).headers['content-encoding'], 'gzip')
+    t.match((await request('/bins')).json.message, /cannot use Redis/)
+    t.ok((await request('/openapi.json')).json.paths['/headers'])
+    for (const command of ['check', 'watch', 'diagnose'])
+      t.equal(
+        (await start(t, process.execPath, [...args, command, '--help'], { env }).exited).code,
+        0,
+        command,
+      )
+  },
+)

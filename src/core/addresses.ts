@@ -11,19 +11,22 @@ export function plainAddress(address: string | undefined): string {
   return address?.startsWith('::ffff:') && address.includes('.') ? address.slice(7) : (address ?? '')
 }
 
+/** Node's pattern for IPv6 takes some milliseconds to compile, which most starts can do without. */
+function isV6(text: string): boolean {
+  return /:.*:/.test(text) && isIPv6(text)
+}
+
 export function withoutBrackets(host: string): string {
   return host.startsWith('[') && host.endsWith(']') ? host.slice(1, -1) : host
 }
 
 export function formatHostPort({ host, port }: HostPort): string {
-  return isIPv6(host) ? `[${host}]:${port}` : `${host}:${port}`
+  return isV6(host) ? `[${host}]:${port}` : `${host}:${port}`
 }
 
 /** `host:port` or `[v6]:port`. With a default, the port may be left out. */
 export function parseHostPort(text: string, defaultPort?: number): HostPort {
-  const [, host, digits] = isIPv6(text)
-    ? [text, text]
-    : (/^(\[[^\]]+\]|[\w.-]+)(?::(\d+))?$/.exec(text) ?? [])
+  const [, host, digits] = isV6(text) ? [text, text] : (/^(\[[^\]]+\]|[\w.-]+)(?::(\d+))?$/.exec(text) ?? [])
   const port = digits === undefined ? defaultPort : Number(digits)
   if (!host || port === undefined || (host.startsWith('[') && !isIPv6(withoutBrackets(host)))) {
     throw new InputError(`${quote(text)} is not host:port`)

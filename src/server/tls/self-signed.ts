@@ -1,7 +1,6 @@
 import 'reflect-metadata'
 import { KeyObject, webcrypto } from 'node:crypto'
 import { isIP } from 'node:net'
-import * as x509 from '@peculiar/x509'
 import type { Identity } from '../../core/identity.js'
 import type { KeyPair } from './material.js'
 
@@ -10,6 +9,8 @@ const DAY_MS = 86_400_000
 
 /** A certificate for this pod's names, good for a year. Its key never leaves memory. */
 export async function selfSigned({ hostname, pod, ip }: Identity): Promise<KeyPair> {
+  // It is only an ES module, which the bundled command could not `require` before Node 22.12.
+  const x509 = await import('@peculiar/x509')
   const names = [...new Set(['localhost', '127.0.0.1', '::1', hostname, pod, ip ?? ''])]
     .filter((value) => isIP(value) || /^[a-z\d.-]+$/i.test(value))
     .map((value) => ({ type: isIP(value) ? ('ip' as const) : ('dns' as const), value }))
