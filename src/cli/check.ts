@@ -9,10 +9,10 @@ import { runPlan } from '../check/run.js'
 import { planFile } from '../check/scenario/plan.js'
 import { choice } from '../config/setting.js'
 import { codeOf, InputError, named } from '../core/errors.js'
+import { interruption } from '../core/interruption.js'
 import { paintFor, printableJson } from '../core/terminal.js'
 import { helpFor, readArguments, wantsHelp } from './arguments.js'
 import type { Command } from './commands.js'
-import { interruption } from './interrupt.js'
 
 const FORMATS = { text: reportText, tap: reportTap, junit: reportJunit, json: printableJson }
 const FORMAT = choice(['text', 'tap', 'junit', 'json'])

@@ -1,10 +1,10 @@
 import { createDialer } from '../check/client/dialer.js'
 import { jsonView, liveView, plainView } from '../check/watch/views.js'
 import { Watch } from '../check/watch/watch.js'
+import { interruption } from '../core/interruption.js'
 import { paintFor } from '../core/terminal.js'
 import { helpFor, readArguments, wantsHelp } from './arguments.js'
 import type { Command } from './commands.js'
-import { interruption } from './interrupt.js'
 import { SYNTAX, watchOptions } from './watch-options.js'
 
 export const run: Command = async (args, environment) => {

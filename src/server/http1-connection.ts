@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { Socket } from 'node:net'
+import { linger } from '../core/http/linger.js'
 import type { Protocol } from './connections.js'
-import { linger } from './linger.js'
 
 type HttpSocket = Socket & {
   /** Node sets this from the arrival of a request until its response is flushed. */

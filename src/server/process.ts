@@ -1,26 +1,14 @@
 import { once } from 'node:events'
-import { constants } from 'node:os'
 import { buildApp } from '../app.js'
 import type { Config } from '../config/schema.js'
 import { formatDuration } from '../core/durations.js'
+import { interruption } from '../core/interruption.js'
 import { startService } from './service.js'
 import { stopEnvoy, waitForEnvoy } from './sidecar.js'
 
-/** Aborts at the first SIGTERM or SIGINT, with its name. A second one ends the process at once. */
-function stopSignal(): AbortSignal {
-  const controller = new AbortController()
-  for (const name of ['SIGTERM', 'SIGINT'] as const) {
-    process.on(name, () => {
-      if (controller.signal.aborted) process.exit(128 + constants.signals[name])
-      controller.abort(name)
-    })
-  }
-  return controller.signal
-}
-
 /** Runs the service as the whole process, until a signal or a route ends it. */
 export async function runProcess(config: Config): Promise<never> {
-  const stop = stopSignal()
+  const stop = interruption().signal
   const app = await buildApp(config)
   const { logger, logSink } = app
 

@@ -2,11 +2,11 @@ import { STATUS_CODES } from 'node:http'
 import type { Socket } from 'node:net'
 import { plainAddress } from '../core/addresses.js'
 import { HttpError } from '../core/errors.js'
+import { linger } from '../core/http/linger.js'
 import { UNMATCHED } from '../core/http/observe.js'
 import { formatSize } from '../core/sizes.js'
 import type { App } from '../core/types.js'
 import { responseOn } from './http1-connection.js'
-import { linger } from './linger.js'
 
 export function headersTooLarge({ config }: App): HttpError {
   const limit = `${formatSize(config.MAX_HEADER_SIZE)} (MAX_HEADER_SIZE)`

@@ -1,7 +1,7 @@
 import { createServer, type Server, type Socket } from 'node:net'
+import { LINGER_MS } from '../core/http/linger.js'
 import type { App } from '../core/types.js'
 import type { Connections, Protocol } from './connections.js'
-import { LINGER_MS } from './linger.js'
 
 export type Opening = 'tls' | 'http2' | 'other'
 

@@ -1,9 +1,9 @@
 import { createServer } from 'node:net'
 import { Counter } from 'prom-client'
 import { isSurplus } from '../core/http/arrival.js'
+import { linger } from '../core/http/linger.js'
 import type { App } from '../core/types.js'
 import { Connections } from './connections.js'
-import { linger } from './linger.js'
 import type { Listener } from './listener.js'
 import { openTcpPort } from './tcp-port.js'
 

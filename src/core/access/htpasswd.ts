@@ -1,19 +1,11 @@
-import { createHash, timingSafeEqual } from 'node:crypto'
+import { createHash } from 'node:crypto'
 import { createRequire } from 'node:module'
 import { InputError } from '../errors.js'
+import { sameSecret } from './same-secret.js'
 
 const BCRYPT = /^\$2[aby]\$(?:0[4-9]|1[0-7])\$[./A-Za-z\d]{53}$/
 const APR1 = /^\$apr1\$[^$]{1,8}\$[./A-Za-z\d]{22}$/
 const SHA1 = /^\{SHA\}[+/A-Za-z\d]{27}=$/
-
-export function digest(text: string): Buffer {
-  return createHash('sha256').update(text).digest()
-}
-
-/** Compares in a time that gives away neither the content nor the length. */
-export function sameSecret(a: string, b: string): boolean {
-  return timingSafeEqual(digest(a), digest(b))
-}
 
 /** Each user's hash. A message never quotes the line, which may hold a password in the clear. */
 export function parseHtpasswd(text: string): Map<string, string> {

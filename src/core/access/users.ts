@@ -1,6 +1,7 @@
 import { HttpError } from '../errors.js'
 import { Slots } from '../slots.js'
-import { digest, matchesHash } from './htpasswd.js'
+import { matchesHash } from './htpasswd.js'
+import { digest } from './same-secret.js'
 
 const MAX_WAITING = 64
 /** The most that the htpasswd program takes. apr1 hashes the password thousands of times over. */

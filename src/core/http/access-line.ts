@@ -24,6 +24,11 @@ function escaped(text: string): string {
   return text
 }
 
+/** ACCESS_LOG alone decides about these lines, whatever LOG_LEVEL is, short of `silent`. */
+export function hasAccessLog({ ACCESS_LOG, LOG_LEVEL }: App['config']): boolean {
+  return ACCESS_LOG && LOG_LEVEL !== 'silent'
+}
+
 /** Writes the line that pino would, without it: its general way cost a twentieth of a small request. */
 export function accessLineWriter({ identity, logSink }: App): Writer {
   const pod = escaped(identity.pod)

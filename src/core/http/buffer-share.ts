@@ -22,7 +22,7 @@ export class BufferShare {
 }
 
 /** The share of an HTTP request, which can wait for room, and is given back when its response ends. */
-export class RequestShare extends BufferShare {
+class RequestShare extends BufferShare {
   private over = false
 
   constructor(private readonly reply: FastifyReply) {

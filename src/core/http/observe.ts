@@ -1,18 +1,12 @@
 import type { FastifyContextConfig, FastifyReply, FastifyRequest } from 'fastify'
 import { elapsedMs } from '../durations.js'
-import type { Logger } from '../log.js'
 import type { App } from '../types.js'
-import { accessLineWriter } from './access-line.js'
+import { accessLineWriter, hasAccessLog } from './access-line.js'
 import { type Exchange, exchangeOf } from './exchange.js'
 
 /** The one `endpoint` label for all paths that match no route. */
 export const UNMATCHED = 'unmatched'
 const CLIENT_LEFT = 499
-
-/** ACCESS_LOG alone decides about these lines, whatever LOG_LEVEL is, short of `silent`. */
-export function accessLog({ config, logger }: App): Logger | undefined {
-  return config.ACCESS_LOG && config.LOG_LEVEL !== 'silent' ? logger.child({}, { level: 'info' }) : undefined
-}
 
 /** Returns the function that gets a request counted and logged, once, when its response ends or its client leaves. */
 export function observer(
@@ -23,7 +17,7 @@ export function observer(
   route: FastifyContextConfig & { url?: string },
 ) => Exchange {
   const { config, metrics } = app
-  const log = accessLog(app) && accessLineWriter(app)
+  const log = hasAccessLog(config) ? accessLineWriter(app) : undefined
 
   return (request, reply, route) => {
     const exchange = exchangeOf(request.raw)

@@ -35,12 +35,6 @@ export function reroute(reply: FastifyReply, url: string): void {
   reply.server.routing(reply.request.raw, takeOver(reply))
 }
 
-/** Says that the caller got less than they asked for, and which variable is the cause. */
-export function markClamped(reply: FastifyReply, variable: string, limit: string): void {
-  const earlier = reply.getHeader('x-infrabin-clamped')?.toString().split(', ') ?? []
-  reply.header('x-infrabin-clamped', [...new Set([...earlier, `${variable}=${limit}`])].join(', '))
-}
-
 class ClientLeft extends Error {
   override message = 'the client left'
 }

@@ -49,6 +49,11 @@ export class RouteTable {
     }
   }
 
+  /** Whether a route with this template has been added, and is not disabled. */
+  serves(template: string): boolean {
+    return this.entries.some(({ url, disabled }) => url === template && !disabled)
+  }
+
   /** Entries of `DISABLED_ROUTES` that removed nothing. */
   unmatched(): string[] {
     return this.disabledRoutes.filter((entry) => !this.entries.some(({ url }) => names(entry, url)))

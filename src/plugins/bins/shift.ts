@@ -1,9 +1,10 @@
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
 import { withDeadline } from '../../core/deadline.js'
-import { formatDuration, parseDuration } from '../../core/durations.js'
+import { parseDuration } from '../../core/durations.js'
 import { named } from '../../core/errors.js'
-import { clientSignal, hasClientLeft, markClamped } from '../../core/http/replies.js'
+import { clampDelay } from '../../core/http/clamp.js'
+import { clientSignal, hasClientLeft } from '../../core/http/replies.js'
 import { Closed } from '../../core/schemas.js'
 import type { Routes } from '../../core/types.js'
 import { fetchHeld } from './fetch-held.js'
@@ -36,7 +37,7 @@ function settleWithResponse(claim: Claim, reply: FastifyReply): void {
   })
 }
 
-export const shift: Routes = (app, { config }) => {
+export const shift: Routes = (app) => {
   const { store, watchers } = app.bins
 
   const claimOldest = (id: string, reply: FastifyReply): Promise<Claim | undefined> => {
@@ -72,8 +73,7 @@ export const shift: Routes = (app, { config }) => {
     },
     async ({ params: { id }, query }, reply) => {
       const wanted = named('wait', () => parseDuration(query.wait))
-      if (wanted > config.MAX_DELAY) markClamped(reply, 'MAX_DELAY', formatDuration(config.MAX_DELAY))
-      const wait = Math.min(wanted, config.MAX_DELAY)
+      const wait = clampDelay(reply, wanted)
 
       const claim =
         (await claimOldest(id, reply)) ?? (wait > 0 ? await waitForClaim(id, wait, reply) : undefined)

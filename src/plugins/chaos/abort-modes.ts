@@ -5,13 +5,13 @@ import type { FastifyReply } from 'fastify'
 import { onAbort } from '../../core/deadline.js'
 import type { AbortMode } from '../../core/fault.js'
 import { exchangeOf, note } from '../../core/http/exchange.js'
+import { linger } from '../../core/http/linger.js'
 import { hasClientLeft, takeOver } from '../../core/http/replies.js'
 
 type Ending = Exclude<AbortMode, 'hang'>
 
 /** What nginx logs for a connection that it closed on purpose, without an answer. */
 const ABORTED = 444
-const LINGER_MS = 2000
 const PROMISED = 1024
 const HALF = Buffer.alloc(PROMISED / 2, '*')
 const GARBAGE = Buffer.from('\x00\xff\xfe infrabin: this is not HTTP\r\n\r\n', 'latin1')
@@ -19,13 +19,6 @@ const GARBAGE = Buffer.from('\x00\xff\xfe infrabin: this is not HTTP\r\n\r\n', '
 function sendHalf(response: ServerResponse, sent: () => void): void {
   response.writeHead(200, { 'content-type': 'application/octet-stream', 'content-length': PROMISED })
   response.write(HALF, sent)
-}
-
-/** Sends FIN and reads on for a moment, since closing with bytes unread would send RST in its place. */
-function finish(socket: Socket): void {
-  socket.end()
-  const timer = setTimeout(() => socket.destroy(), LINGER_MS).unref()
-  socket.once('close', () => clearTimeout(timer))
 }
 
 function reset(socket: Socket & { _parent?: Socket | null }): void {
@@ -40,10 +33,10 @@ function reset(socket: Socket & { _parent?: Socket | null }): void {
 
 function endConnection(response: ServerResponse, socket: Socket, ending: Ending): void {
   if (ending === 'reset') reset(socket)
-  else if (ending === 'truncate') sendHalf(response, () => finish(socket))
+  else if (ending === 'truncate') sendHalf(response, () => linger(socket))
   else {
     if (ending === 'garbage') socket.write(GARBAGE)
-    finish(socket)
+    linger(socket)
   }
 }
 

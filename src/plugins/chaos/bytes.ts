@@ -1,10 +1,10 @@
 import { createCipheriv, createHash, randomBytes } from 'node:crypto'
 import { Type } from '@sinclair/typebox'
 import { named } from '../../core/errors.js'
+import { clampSize } from '../../core/http/clamp.js'
 import { ALL_METHODS } from '../../core/http/methods.js'
 import { parseSize } from '../../core/sizes.js'
 import type { Routes } from '../../core/types.js'
-import { clampSize } from './clamp.js'
 import { sendChunks } from './send-chunks.js'
 
 /** Also what a client that stops reading keeps in memory. */

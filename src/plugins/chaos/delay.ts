@@ -3,10 +3,10 @@ import { Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
 import { formatDuration, parseDurationRange, pickDuration } from '../../core/durations.js'
 import { InputError, named } from '../../core/errors.js'
+import { clampDelay } from '../../core/http/clamp.js'
 import { ALL_METHODS } from '../../core/http/methods.js'
 import { afterPause, pause, reroute } from '../../core/http/replies.js'
 import type { Routes } from '../../core/types.js'
-import { clampDelay } from './clamp.js'
 import { randomSource } from './random.js'
 
 const MAX_PREFIXES = 8

@@ -1,10 +1,10 @@
 import { Type } from '@sinclair/typebox'
 import { formatDuration, parseSpan } from '../../core/durations.js'
 import { named } from '../../core/errors.js'
+import { clampDelay } from '../../core/http/clamp.js'
 import { Closed } from '../../core/schemas.js'
 import type { Routes } from '../../core/types.js'
 import { afterAnswer } from './after-answer.js'
-import { clampDelay } from './clamp.js'
 import { refuseBody } from './misplaced.js'
 
 /** Stops the event loop without using the CPU, as a deadlock does. */

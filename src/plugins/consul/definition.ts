@@ -24,7 +24,7 @@ export function definitionOf(app: App): ServiceDefinition {
   const { pod, version, node, zone } = identity
   const { host, port } = ownAddress(app)
   const address = formatHostPort({ host, port })
-  const hasReadiness = routeTable.entries.some(({ url, disabled }) => url === READINESS && !disabled)
+  const hasReadiness = routeTable.serves(READINESS)
   const facts = Object.entries({ pod, version, node, zone }).flatMap(([name, value]) =>
     value ? [[name, value]] : [],
   )

@@ -1,5 +1,5 @@
 import { type Credentials, parseAuthorization } from '../../core/access/authorization.js'
-import { sameSecret } from '../../core/access/htpasswd.js'
+import { sameSecret } from '../../core/access/same-secret.js'
 import { HttpError } from '../../core/errors.js'
 import { ALL_METHODS } from '../../core/http/methods.js'
 import type { Routes } from '../../core/types.js'

@@ -33,6 +33,5 @@ export const page: Routes = (app, { config }) => {
     },
   )
 
-  const served = app.routeTable.entries.some(({ url, disabled }) => url === '/ui' && !disabled)
-  if (served) app.decorate('dashboardPath', `${config.BASE_PATH}/ui`)
+  if (app.routeTable.serves('/ui')) app.decorate('dashboardPath', `${config.BASE_PATH}/ui`)
 }

@@ -2,9 +2,9 @@ import { type Server, type ServiceDefinition, status } from '@grpc/grpc-js'
 import { Counter, Gauge } from 'prom-client'
 import { elapsedMs } from '../../core/durations.js'
 import { InputError, messageOf } from '../../core/errors.js'
-import { accessLog } from '../../core/http/observe.js'
+import { hasAccessLog } from '../../core/http/access-line.js'
+import { LINGER_MS } from '../../core/http/linger.js'
 import type { App } from '../../core/types.js'
-import { LINGER_MS } from '../linger.js'
 import { Call, type Duplex, GrpcError } from './call.js'
 
 export type Methods<In> = Record<string, (call: Call<In>) => Promise<void>>
@@ -31,7 +31,7 @@ function sentCode({ stream }: Call): string {
 
 /** Returns the function that adds a service, with each of its calls counted, logged and ended. */
 export function dispatcher(app: App, server: Server): AddService {
-  const log = accessLog(app)
+  const log = hasAccessLog(app.config) ? app.logger.child({}, { level: 'info' }) : undefined
   const registers = [app.metrics.registry]
   const calls = new Counter({
     name: 'infrabin_grpc_requests_total',

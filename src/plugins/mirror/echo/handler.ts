@@ -24,8 +24,7 @@ export type EchoHandler = (
 
 /** For the other ways to an echo, which must not bring back a route that the operator removed. */
 export function requireEcho(app: App): void {
-  if (app.routeTable.entries.some(({ url, disabled }) => url === '/echo' && disabled))
-    throw new InputError('needs /echo, which DISABLED_ROUTES removes')
+  if (!app.routeTable.serves('/echo')) throw new InputError('needs /echo, which DISABLED_ROUTES removes')
 }
 
 /** The comment in front keeps the caller's name from being the first bytes, by which some readers guess a type. */

@@ -1,7 +1,8 @@
 import type { FastifyReply } from 'fastify'
-import { formatDuration, pickDuration } from '../../../core/durations.js'
+import { pickDuration } from '../../../core/durations.js'
+import { clampDelay } from '../../../core/http/clamp.js'
 import { exchangeOf, note } from '../../../core/http/exchange.js'
-import { markClamped, pause, SANDBOX_HEADERS } from '../../../core/http/replies.js'
+import { pause, SANDBOX_HEADERS } from '../../../core/http/replies.js'
 import { splitUrl } from '../../../core/http/urls.js'
 import type { App } from '../../../core/types.js'
 import { type PathMatch, segmentsOf } from './path-pattern.js'
@@ -11,18 +12,13 @@ import type { Stub } from './stub.js'
 const takes = (stub: Stub, method: string): boolean => stub.methods?.includes(method) ?? true
 
 async function answer(stub: Stub, match: PathMatch, reply: FastifyReply): Promise<void> {
-  const { request, server } = reply
+  const { request } = reply
   exchangeOf(request.raw).endpoint = `stub:${stub.pattern.text}`
   note(request.raw, { stub: stub.pattern.text })
   // These were set for the route that the stub stands in front of.
   for (const name of Object.keys(SANDBOX_HEADERS)) reply.removeHeader(name)
 
-  if (stub.delay) {
-    const wanted = pickDuration(stub.delay)
-    const { MAX_DELAY } = server.config
-    if (wanted > MAX_DELAY) markClamped(reply, 'MAX_DELAY', formatDuration(MAX_DELAY))
-    await pause(reply, Math.min(wanted, MAX_DELAY))
-  }
+  if (stub.delay) await pause(reply, clampDelay(reply, pickDuration(stub.delay)))
   await stub.respond(reply, match)
 }
 

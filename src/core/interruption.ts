@@ -1,6 +1,6 @@
 import { constants } from 'node:os'
 
-/** Aborts at the first Ctrl-C or SIGTERM, so that a command can finish its report. A second one exits at once. */
+/** Aborts at the first Ctrl-C or SIGTERM, with its name, so that the work can end well. A second one exits at once. */
 export function interruption(): AbortController {
   const controller = new AbortController()
   let signalled = false
@@ -8,7 +8,7 @@ export function interruption(): AbortController {
     process.on(name, () => {
       if (signalled) process.exit(128 + constants.signals[name])
       signalled = true
-      controller.abort()
+      controller.abort(name)
     })
   }
   return controller

@@ -1,6 +1,11 @@
 import type { FastifyReply } from 'fastify'
-import { formatDuration } from '../../core/durations.js'
-import { markClamped } from '../../core/http/replies.js'
+import { formatDuration } from '../durations.js'
+
+/** Says that the caller got less than they asked for, and which variable is the cause. */
+export function markClamped(reply: FastifyReply, variable: string, limit: string): void {
+  const earlier = reply.getHeader('x-infrabin-clamped')?.toString().split(', ') ?? []
+  reply.header('x-infrabin-clamped', [...new Set([...earlier, `${variable}=${limit}`])].join(', '))
+}
 
 /** `wanted`, or what is left of `MAX_DELAY` after `spent`, in which case the response says so. */
 export function clampDelay(reply: FastifyReply, wanted: number, spent = 0): number {
