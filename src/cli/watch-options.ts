@@ -1,12 +1,13 @@
 import { tlsOptions } from '../check/client/tls.js'
-import { parseUrl } from '../check/client/urls.js'
 import { NOT_AN_ERROR, parseStatuses } from '../check/expect/status.js'
 import { checkSendable } from '../check/scenario/request.js'
 import { selectedHeader } from '../check/scenario/selector.js'
 import type { WatchOptions } from '../check/watch/watch.js'
-import { timeout } from '../config/setting.js'
+import { parseSpan } from '../core/durations.js'
 import { InputError, named, quote } from '../core/errors.js'
-import { checkHeader, isToken } from '../core/http/headers.js'
+import { checkHeader } from '../core/http/headers.js'
+import { parseMethod } from '../core/http/methods.js'
+import { parseUrl } from '../core/outbound/target.js'
 import type { Arguments } from './arguments.js'
 
 const [LEAST_RATE, MOST_RATE] = [0.01, 1000]
@@ -62,11 +63,6 @@ function parseBy(name: string): WatchOptions['by'] {
   throw new InputError(`${quote(name)} is not pod, version, zone or header.NAME`)
 }
 
-function parseMethod(text: string): string {
-  if (isToken(text)) return text.toUpperCase()
-  throw new InputError(`${quote(text)} is not an HTTP method`)
-}
-
 export function watchOptions(given: Arguments<FlagName>): WatchOptions {
   const flag = <T>(name: FlagName, parse: (text: string) => T, fallback: T): T => {
     const text = given.get(name)
@@ -81,14 +77,14 @@ export function watchOptions(given: Arguments<FlagName>): WatchOptions {
   }
   return {
     rate: flag('rate', parseRate, 20),
-    durationMs: flag('duration', timeout.parse, Number.POSITIVE_INFINITY),
+    durationMs: flag('duration', parseSpan, Number.POSITIVE_INFINITY),
     by: flag('by', parseBy, parseBy('pod')),
     target: {
       url: parseUrl(given.operand),
       method: flag('method', parseMethod, 'GET'),
       headers: named('--header', () => given.all('header').map(parseHeader)),
       status: flag('status', (list) => parseStatuses(list.split(',')), NOT_AN_ERROR),
-      timeoutMs: flag('timeout', timeout.parse, 5000),
+      timeoutMs: flag('timeout', parseSpan, 5000),
       keepAlive: given.has('keep-alive'),
       tls: tlsOptions(tls, '.'),
     },

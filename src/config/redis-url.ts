@@ -1,5 +1,6 @@
 import { withoutBrackets } from '../core/addresses.js'
 import { InputError } from '../core/errors.js'
+import { decodedIfValid } from '../core/http/urls.js'
 import type { Kind } from './setting.js'
 
 export interface RedisAddress {
@@ -11,15 +12,6 @@ export interface RedisAddress {
   password: string | undefined
   /** The password as written and as sent, for whatever must keep it out of sight. */
   secrets: string[]
-}
-
-/** A `%` that starts no escape stands for itself. */
-function decoded(text: string): string {
-  try {
-    return decodeURIComponent(text)
-  } catch {
-    return text
-  }
 }
 
 /** No complaint quotes the text, since in a malformed URL any part may be the password. */
@@ -44,9 +36,9 @@ function parseRedisUrl(text: string): RedisAddress {
     port: Number(url.port || 6379),
     database: Number(url.pathname.slice(1)),
     tls: Boolean(tls),
-    username: colon > 0 ? decoded(credentials.slice(0, colon)) : undefined,
-    password: decoded(password) || undefined,
-    secrets: password ? [password, decoded(password)] : [],
+    username: colon > 0 ? decodedIfValid(credentials.slice(0, colon)) : undefined,
+    password: decodedIfValid(password) || undefined,
+    secrets: password ? [password, decodedIfValid(password)] : [],
   }
 }
 

@@ -1,8 +1,8 @@
 import type { Server } from 'node:http'
 import { Stream } from 'node:stream'
 import { underBase, withQuery } from '../check/client/urls.js'
-import { timeout } from '../config/setting.js'
 import { onAbort, withDeadline } from '../core/deadline.js'
+import { parseSpan } from '../core/durations.js'
 import { InputError, named, quote } from '../core/errors.js'
 import { headerPairs, headerValue } from '../core/http/headers.js'
 import { exchange, type Message, readResponse } from '../core/outbound/http-exchange.js'
@@ -45,7 +45,7 @@ export function injector(server: Server, base: URL, stopped: AbortSignal): Insta
     const options = typeof request === 'string' ? { url: request } : request
     refuseUnknown(options, ['method', 'url', 'query', 'headers', 'payload', 'timeout'])
     const message = messageFor(base, options)
-    const timeoutMs = named('timeout', () => timeout.parse(String(options.timeout ?? 30)))
+    const timeoutMs = named('timeout', () => parseSpan(options.timeout ?? 30))
     stopped.throwIfAborted()
 
     return withDeadline(timeoutMs, stopped, async (signal) => {

@@ -1,5 +1,5 @@
 import { withDeadline } from '../../core/deadline.js'
-import { type HeaderPairs, headerValue, pairsOf } from '../../core/http/headers.js'
+import { type HeaderPairs, headerValue, overlay, pairsOf } from '../../core/http/headers.js'
 import { OutboundError } from '../../core/outbound/failure.js'
 import { exchange, type Message, readResponse } from '../../core/outbound/http-exchange.js'
 import { MAX_REDIRECTS, redirected } from '../../core/outbound/redirects.js'
@@ -24,7 +24,7 @@ function siteOf({ url, headers = [] }: Message): URL {
 function withCookies(message: Message, cookies: Cookies): HeaderPairs {
   const { headers = [] } = message
   const value = cookies.header(siteOf(message), headerValue(headers, 'cookie'))
-  return value ? [...headers.filter(([name]) => name.toLowerCase() !== 'cookie'), ['Cookie', value]] : headers
+  return value ? overlay(headers, [['Cookie', value]]) : headers
 }
 
 /** One call, on a new connection so that each is balanced afresh. Rejects with an `OutboundError` if nothing answers. */

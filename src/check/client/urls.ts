@@ -1,15 +1,3 @@
-import { InputError, messageOf } from '../../core/errors.js'
-import { parseTarget } from '../../core/outbound/target.js'
-
-/** A URL that a user wrote. A bad one is bad input here, and not a result. */
-export function parseUrl(text: string): URL {
-  try {
-    return parseTarget(text)
-  } catch (error) {
-    throw new InputError(messageOf(error))
-  }
-}
-
 /** Appends `path` to the base's own path. Unlike `new URL(path, base)`, it can never change the host. */
 export function underBase(base: URL, path: string): URL {
   const [, pathname = '', search = ''] = /^([^?#]*)(?:\?([^#]*))?/.exec(path) ?? []

@@ -1,6 +1,5 @@
-import { InputError, quote } from '../../core/errors.js'
 import { glob } from '../../core/glob.js'
-import { isToken } from '../../core/http/headers.js'
+import { parseHeaderName } from '../../core/http/headers.js'
 import { atField } from '../../core/validation.js'
 import type { Finding } from '../report/report.js'
 import type { Expect, Matcher } from '../scenario/schema.js'
@@ -24,8 +23,8 @@ export interface Expectations {
   ofDurations: (durations: number[]) => Finding[]
 }
 
-function headerSelector(name: string): Selector {
-  if (!isToken(name)) throw new InputError(`${quote(name)} cannot be a header name`)
+function headerSelector(text: string): Selector {
+  const name = parseHeaderName(text)
   return (answer) => answer.header(name)
 }
 

@@ -1,9 +1,10 @@
+import { escapeMarkup } from '../../core/escapes.js'
 import { printable } from '../../core/terminal.js'
 import { countSteps, type Finding, type Report, type StepReport, titleOf } from './report.js'
 import { findingLines } from './text.js'
 
 function xml(text: string): string {
-  return printable(text).replace(/[<>&"']/g, (char) => `&#${char.charCodeAt(0)};`)
+  return escapeMarkup(printable(text))
 }
 
 function seconds(ms: number): string {

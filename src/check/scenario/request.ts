@@ -1,16 +1,18 @@
-import { timeout } from '../../config/setting.js'
-import { InputError, quote } from '../../core/errors.js'
+import { parseSpan } from '../../core/durations.js'
+import { InputError } from '../../core/errors.js'
 import {
   checkHeader,
   type HeaderPairs,
   headerPairs,
   isConnectionHeader,
-  isToken,
+  overlay,
 } from '../../core/http/headers.js'
+import { parseMethod } from '../../core/http/methods.js'
+import { parseUrl } from '../../core/outbound/target.js'
 import { atField, SchemaError } from '../../core/validation.js'
 import type { Call } from '../client/send.js'
 import { tlsOptions } from '../client/tls.js'
-import { encodeFields, parseUrl, underBase, withQuery } from '../client/urls.js'
+import { encodeFields, underBase, withQuery } from '../client/urls.js'
 import type { Request } from './schema.js'
 
 const DEFAULT_TIMEOUT = '10s'
@@ -59,18 +61,10 @@ export function checkSendable(name: string): void {
     throw new InputError(`${name} describes the connection, so infrabin sets it and you cannot`)
 }
 
-/** Later layers replace the headers of the same name in earlier ones. */
-function layered(...layers: HeaderPairs[]): HeaderPairs {
-  return layers.reduce((below, layer) => {
-    const names = new Set(layer.map(([name]) => name.toLowerCase()))
-    return [...below.filter(([name]) => !names.has(name.toLowerCase())), ...layer]
-  })
-}
-
 function headersOf({ headers, auth }: Request): HeaderPairs {
   for (const name of Object.keys(headers ?? {})) atField(['headers', name], () => checkSendable(name))
   const credentials = atField(['auth'], () => authorization(auth))
-  return layered(
+  return overlay(
     credentials ? [['Authorization', credentials]] : [],
     atField(['headers'], () => headerPairs(headers)),
   )
@@ -78,19 +72,16 @@ function headersOf({ headers, auth }: Request): HeaderPairs {
 
 export function buildCall(request: Request, { base, folder, defaults }: Surroundings): Call {
   const body = bodyOf(request)
-  const method = request.method?.toUpperCase() ?? (body ? 'POST' : 'GET')
-  if (!isToken(method)) throw new SchemaError(['method'], `${quote(request.method)} is not an HTTP method`)
+  const method = atField(['method'], () => parseMethod(request.method ?? (body ? 'POST' : 'GET')))
   // A step's own `auth`, even an empty one, replaces the default.
   const shared = headersOf({ ...defaults, auth: request.auth ? undefined : defaults.auth })
   return {
     url: urlOf(request, base),
     method,
-    headers: layered(body ? [['Content-Type', body.type]] : [], shared, headersOf(request)),
+    headers: overlay(overlay(body ? [['Content-Type', body.type]] : [], shared), headersOf(request)),
     body: body && Buffer.from(body.content),
     tls: atField(['tls'], () => tlsOptions({ ...defaults.tls, ...request.tls }, folder)),
-    timeoutMs: atField(['timeout'], () =>
-      timeout.parse(String(request.timeout ?? defaults.timeout ?? DEFAULT_TIMEOUT)),
-    ),
+    timeoutMs: atField(['timeout'], () => parseSpan(request.timeout ?? defaults.timeout ?? DEFAULT_TIMEOUT)),
     followRedirects: request.follow_redirects ?? defaults.follow_redirects ?? false,
   }
 }

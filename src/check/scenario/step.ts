@@ -1,5 +1,5 @@
-import { integer, timeout } from '../../config/setting.js'
-import { parseDuration } from '../../core/durations.js'
+import { integer } from '../../config/setting.js'
+import { parseDuration, parseSpan } from '../../core/durations.js'
 import { InputError, quote } from '../../core/errors.js'
 import { atField, SchemaError } from '../../core/validation.js'
 import type { Call } from '../client/send.js'
@@ -53,7 +53,7 @@ export function planStep(step: Step, surroundings: Surroundings): PlannedStep {
   const usesCookies = request.cookies ?? surroundings.defaults.cookies ?? true
   return {
     waitMs,
-    withinMs: within === undefined ? undefined : atField(['within'], () => timeout.parse(String(within))),
+    withinMs: within === undefined ? undefined : atField(['within'], () => parseSpan(within)),
     round: {
       call: atField(['request'], () => buildCall(request, surroundings)),
       repeat,

@@ -1,6 +1,5 @@
 import { parseHostPort } from '../../core/addresses.js'
-import { InputError, quote } from '../../core/errors.js'
-import { isToken } from '../../core/http/headers.js'
+import { parseHeaderName } from '../../core/http/headers.js'
 import { httpUrl, integer, type Kind, list, optional, setting, timeout } from '../setting.js'
 
 /** Kept as text, because the default port is the one that this pod binds, which is not known yet. */
@@ -10,11 +9,6 @@ const peer: Kind<string> = {
     parseHostPort(value, 80)
     return value
   },
-}
-
-function headerName(value: string): string {
-  if (isToken(value)) return value.toLowerCase()
-  throw new InputError(`${quote(value)} cannot be a header name`)
 }
 
 export const fleet = {
@@ -41,7 +35,7 @@ export const fleet = {
     'The URLs that `GET /call` calls, all at once. One without a path is another infrabin, and gets `/call`.',
   ),
   UPSTREAMS_FORWARD_HEADERS: setting(
-    list(headerName),
+    list(parseHeaderName),
     '',
     'Headers that `GET /call` passes on, beside the request id and trace context.',
   ),

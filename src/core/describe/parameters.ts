@@ -48,3 +48,8 @@ export function mediaType(contentType = ''): string {
   const end = contentType.indexOf(';')
   return (end === -1 ? contentType : contentType.slice(0, end)).trim().toLowerCase()
 }
+
+/** Each media type of an Accept header with its weight, in the order sent. */
+export function acceptWeights(values: string[] | undefined): Map<string, number> {
+  return new Map(listItems(values).map((item) => [mediaType(item), Number(parameter(item, 'q') ?? 1)]))
+}

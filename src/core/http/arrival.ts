@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
-import { HttpError, InputError, quote } from '../errors.js'
+import { HttpError } from '../errors.js'
 import type { App } from '../types.js'
 import { bodyTooLarge } from './bodies.js'
 import { observer } from './observe.js'
 import { SANDBOX_HEADERS } from './replies.js'
-import { splitUrl } from './urls.js'
+import { malformedPathError } from './urls.js'
 
 /** Requests that came in on `METRICS_PORT`. Its listener adds them. */
 export const onMetricsPort = new WeakSet<IncomingMessage>()
@@ -50,11 +50,7 @@ export function registerArrival(app: App): void {
       )
     }
     if (exchange.malformedPath && !route.anyPath && !request.is404) {
-      return done(
-        new InputError(
-          `the path ${quote(splitUrl(exchange.url).path)} has a percent-escape that is not UTF-8`,
-        ),
-      )
+      return done(malformedPathError(exchange.url))
     }
     if (!route.streamsBody && Number(request.headers['content-length']) > config.MAX_BODY_SIZE) {
       return done(bodyTooLarge(config.MAX_BODY_SIZE))

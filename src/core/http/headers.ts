@@ -41,6 +41,20 @@ export function endToEnd(pairs: HeaderPairs): HeaderPairs {
   return pairs.filter(([name]) => !isConnectionHeader(name) && !listed.has(name.toLowerCase()))
 }
 
+/** `pairs`, with `overrides` in place of any of the same names. */
+export function overlay(pairs: HeaderPairs, overrides: HeaderPairs): HeaderPairs {
+  const names = new Set(overrides.map(([name]) => name.toLowerCase()))
+  return [...pairs.filter(([name]) => !names.has(name.toLowerCase())), ...overrides]
+}
+
+/** A request's end-to-end headers for HTTP/1.1, which allows one Cookie header where HTTP/2 may send several. */
+export function forHttp1(pairs: HeaderPairs): HeaderPairs {
+  const kept = endToEnd(pairs)
+  const cookies = kept.filter(([name]) => name === 'cookie').map(([, value]) => value)
+  const isHttp2 = pairs[0]?.[0].startsWith(':')
+  return isHttp2 && cookies.length > 1 ? overlay(kept, [['cookie', cookies.join('; ')]]) : kept
+}
+
 /** All values of a header, joined by commas. `name` is lower-case. */
 export function headerValue(pairs: HeaderPairs, name: string): string | undefined {
   const values = pairs.filter(([each]) => each.toLowerCase() === name).map(([, value]) => value)
@@ -61,9 +75,15 @@ export function isToken(text: string): boolean {
   return /^[\w!#$%&'*+.^`|~-]+$/.test(text)
 }
 
+/** A user's text as a lower-case header name. */
+export function parseHeaderName(text: string): string {
+  if (isToken(text)) return text.toLowerCase()
+  throw new InputError(`${quote(text)} cannot be a header name`)
+}
+
 /** Refuses a user's text that cannot be a header. */
 export function checkHeader(name: string, value: string): void {
-  if (!isToken(name)) throw new InputError(`${quote(name)} cannot be a header name`)
+  parseHeaderName(name)
   if (/[^\t\x20-\x7e\x80-\xff]/.test(value)) {
     throw new InputError(
       `the value of header ${name} holds a line break or another character that HTTP cannot carry`,

@@ -11,12 +11,21 @@ export function isReservedHeader(name: string): boolean {
   return isConnectionHeader(lower) || lower.startsWith('x-infrabin-') || Object.hasOwn(SANDBOX_HEADERS, lower)
 }
 
-/** Sets headers that the caller chose, keeping their case and repeats, and leaving out the reserved ones. */
+/** Sets headers in place of any of the same names, keeping their case and repeats. */
+export function replaceHeaders(reply: FastifyReply, pairs: HeaderPairs): void {
+  for (const [name] of pairs) reply.removeHeader(name).raw.removeHeader(name)
+  for (const [name, value] of pairs) reply.raw.appendHeader(name, value)
+}
+
+/** Sets headers that the caller chose, leaving out the reserved ones. */
 export function setCallerHeaders(reply: FastifyReply, pairs: HeaderPairs): void {
   const allowed = pairs.filter(([name]) => !isReservedHeader(name))
-  for (const [name] of allowed) reply.removeHeader(name).raw.removeHeader(name)
-  for (const [name, value] of allowed) reply.raw.appendHeader(name, value)
+  replaceHeaders(reply, allowed)
   reply.headers(SANDBOX_HEADERS)
+}
+
+export function isBodiless(status: number | undefined): boolean {
+  return status === 204 || status === 205 || status === 304
 }
 
 /** Takes the response from Fastify to write it by hand, with the status and headers that it has so far. */

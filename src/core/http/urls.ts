@@ -1,3 +1,5 @@
+import { InputError, quote } from '../errors.js'
+
 export function splitUrl(url: string): { path: string; query: string } {
   const mark = url.indexOf('?')
   return mark === -1 ? { path: url, query: '' } : { path: url.slice(0, mark), query: url.slice(mark + 1) }
@@ -28,4 +30,22 @@ export function repairedUrl(url: string): string | undefined {
   } catch {
     return path.replaceAll('%', '%25') + url.slice(path.length)
   }
+}
+
+/** Undoes percent-escapes, one character for each byte, whether or not they make UTF-8. */
+export function unescapedBytes(text: string): string {
+  return text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
+}
+
+/** The text with its escapes decoded, or as it is if any of them is broken. */
+export function decodedIfValid(text: string): string {
+  try {
+    return decodeURIComponent(text)
+  } catch {
+    return text
+  }
+}
+
+export function malformedPathError(url: string): InputError {
+  return new InputError(`the path ${quote(splitUrl(url).path)} has a percent-escape that is not UTF-8`)
 }

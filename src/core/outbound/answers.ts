@@ -1,5 +1,6 @@
 import { InputError } from '../errors.js'
 import { headerValue } from '../http/headers.js'
+import { decodedIfValid } from '../http/urls.js'
 import { isObject, parseJson } from '../json.js'
 import type { Answer } from './outbound.js'
 
@@ -58,11 +59,7 @@ export function complaintOf(answer: Answer): string {
 export function answeredBy({ headers }: Answer): Record<'pod' | 'version' | 'zone', string | null> {
   const read = (name: string): string | null => {
     const value = headerValue(headers, `x-infrabin-${name}`) ?? null
-    try {
-      return value && decodeURIComponent(value)
-    } catch {
-      return value
-    }
+    return value && decodedIfValid(value)
   }
   return { pod: read('pod'), version: read('version'), zone: read('zone') }
 }

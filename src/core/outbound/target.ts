@@ -1,7 +1,8 @@
 import { type HostPort, withoutBrackets } from '../addresses.js'
-import { quote } from '../errors.js'
+import { InputError, quote } from '../errors.js'
+import { unescapedBytes } from '../http/urls.js'
 import { maskEmbedded } from '../secrets.js'
-import { OutboundError } from './failure.js'
+import { failedCheck, OutboundError } from './failure.js'
 
 /** An http or https URL, or the reason that the original gave for text that is not one. */
 export function parseTarget(text: string, base?: URL): URL {
@@ -24,6 +25,16 @@ export function parseTarget(text: string, base?: URL): URL {
   return url
 }
 
+/** For a URL that is input to refuse when it is bad, and not a destination whose failure is a result. */
+export function parseUrl(text: string): URL {
+  try {
+    return parseTarget(text)
+  } catch (error) {
+    const { reason, detail } = failedCheck(error)
+    throw new InputError(detail, { reason })
+  }
+}
+
 export function endpointOf(url: URL): HostPort {
   return {
     host: withoutBrackets(url.hostname),
@@ -34,8 +45,6 @@ export function endpointOf(url: URL): HostPort {
 /** The value of an Authorization header for the user and password in a URL. */
 export function basicCredentials({ username, password }: URL): string | undefined {
   if (!username && !password) return undefined
-  const bytes = `${username}:${password}`.replace(/%([\da-f]{2})/gi, (_, hex: string) =>
-    String.fromCharCode(Number.parseInt(hex, 16)),
-  )
+  const bytes = unescapedBytes(`${username}:${password}`)
   return `Basic ${Buffer.from(bytes, 'latin1').toString('base64')}`
 }

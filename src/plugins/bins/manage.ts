@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import { timeout } from '../../config/setting.js'
+import { parseSpan } from '../../core/durations.js'
 import { Closed, Quantity } from '../../core/schemas.js'
 import type { Routes } from '../../core/types.js'
 import { atField } from '../../core/validation.js'
@@ -26,7 +26,7 @@ export const manage: Routes = (app, { config }) => {
       const bin = await store.create({
         id: atField(['id'], () => checkBinId(id)),
         epoch: randomEpoch(),
-        ttlMs: ttl === undefined ? config.BINS_TTL : atField(['ttl'], () => timeout.parse(String(ttl))),
+        ttlMs: ttl === undefined ? config.BINS_TTL : atField(['ttl'], () => parseSpan(ttl)),
         response: response ? JSON.stringify(atField(['response'], () => parseResponse(response))) : '',
       })
       reply.code(201).header('location', `${config.BASE_PATH}/bins/${id}`)

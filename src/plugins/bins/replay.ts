@@ -1,12 +1,12 @@
 import { Type } from '@sinclair/typebox'
 import { describeContent } from '../../core/describe/content.js'
 import { elapsedMs } from '../../core/durations.js'
-import { HttpError, InputError } from '../../core/errors.js'
-import { endToEnd, type HeaderPairs, joinHeaders } from '../../core/http/headers.js'
+import { HttpError, named } from '../../core/errors.js'
+import { forHttp1, type HeaderPairs, joinHeaders } from '../../core/http/headers.js'
 import { clientSignal } from '../../core/http/replies.js'
 import { failedCheck } from '../../core/outbound/failure.js'
 import type { Answer } from '../../core/outbound/outbound.js'
-import { parseTarget } from '../../core/outbound/target.js'
+import { parseUrl } from '../../core/outbound/target.js'
 import { Closed } from '../../core/schemas.js'
 import { maskEmbedded } from '../../core/secrets.js'
 import { TokenBucket } from '../../core/token-bucket.js'
@@ -23,23 +23,10 @@ const ReplayBody = Closed({
   url: Type.String({ maxLength: 8192, description: 'Where to send it, with the path and query to use' }),
 })
 
-function targetOf(url: string): URL {
-  try {
-    return parseTarget(url)
-  } catch (error) {
-    const { reason, detail } = failedCheck(error)
-    throw new InputError(`url: ${detail}`, { reason })
-  }
-}
-
 /** The sender's headers, but for those that belonged to its connection or that the target's URL replaces. */
 function replayedHeaders(captured: HeaderPairs, target: URL): HeaderPairs {
   const replaced = target.username || target.password ? ['host', 'authorization'] : ['host']
-  const kept = endToEnd(captured).filter(([name]) => !replaced.includes(name.toLowerCase()))
-  // HTTP/2 may split the Cookie header, and HTTP/1.1 allows only one.
-  const cookies = kept.filter(([name]) => name === 'cookie').map(([, value]) => value)
-  if (cookies.length < 2 || !captured[0]?.[0].startsWith(':')) return kept
-  return [...kept.filter(([name]) => name !== 'cookie'), ['cookie', cookies.join('; ')]]
+  return forHttp1(captured).filter(([name]) => !replaced.includes(name.toLowerCase()))
 }
 
 function describeAnswer({ status, headers, body, truncated }: Answer) {
@@ -62,7 +49,7 @@ export const replay: Routes = (app, { config }) => {
       },
     },
     async ({ params: { id, request }, body: { url } }, reply): Promise<ReplayResult> => {
-      const target = targetOf(url)
+      const target = named('url', () => parseUrl(url))
       const key = parseRequestId(request)
       const stored = await fetchRequest(reply, id, key)
 

@@ -5,7 +5,7 @@ import { InputError, named } from '../../core/errors.js'
 import { clampDelay, clampSize } from '../../core/http/clamp.js'
 import { note } from '../../core/http/exchange.js'
 import { ALL_METHODS } from '../../core/http/methods.js'
-import { pause } from '../../core/http/replies.js'
+import { isBodiless, pause } from '../../core/http/replies.js'
 import { parseSize } from '../../core/sizes.js'
 import type { Routes } from '../../core/types.js'
 import { sendChunks } from './send-chunks.js'
@@ -16,7 +16,6 @@ const DROPS = Buffer.alloc(64 * 1024, '*')
 const SHORTEST_WAIT_MS = 10
 /** How long a drain can go unnoticed. */
 const LONGEST_WAIT_MS = 250
-const BODILESS = [204, 205, 304]
 
 const Status = Type.Integer({ minimum: 200, maximum: 599 })
 const DripQuery = Type.Object({
@@ -66,7 +65,7 @@ export const drip: Routes = (app) => {
     schema: { summary: 'Send bytes evenly over a duration', querystring: DripQuery },
     handler: async ({ query, raw }, reply) => {
       const status = query.status ?? query.code ?? 200
-      if (BODILESS.includes(status)) throw new InputError(`status: a ${status} has no body to drip`)
+      if (isBodiless(status)) throw new InputError(`status: a ${status} has no body to drip`)
       const wanted = {
         bytes: named('bytes', () => parseSize(query.bytes ?? query.numbytes ?? 10)),
         delay: named('delay', () => parseDuration(query.delay ?? 0)),

@@ -1,7 +1,8 @@
 import { type Static, Type } from '@sinclair/typebox'
 import { elapsedMs } from '../../core/durations.js'
-import { InputError, quote } from '../../core/errors.js'
-import { headerPairs, headerValue, isToken, joinHeaders } from '../../core/http/headers.js'
+import { InputError } from '../../core/errors.js'
+import { headerPairs, headerValue, joinHeaders } from '../../core/http/headers.js'
+import { parseMethod } from '../../core/http/methods.js'
 import { clientSignal } from '../../core/http/replies.js'
 import { isObject } from '../../core/json.js'
 import { showBody } from '../../core/outbound/answers.js'
@@ -53,9 +54,8 @@ function checkTotal(calls: Call[]): void {
 }
 
 function toCall({ url, method = 'GET', payload, headers: given }: Static<typeof Entry>): Call {
-  if (!isToken(method)) throw new InputError(`${quote(method)} is not an HTTP method`)
   const headers = headerPairs(given)
-  const call = { url, method: method.toUpperCase(), headers, timeoutMs: LIMIT_MS, followRedirects: true }
+  const call = { url, method: parseMethod(method), headers, timeoutMs: LIMIT_MS, followRedirects: true }
   if (payload === undefined || payload === null) return call
   if (typeof payload === 'string') return { ...call, body: Buffer.from(payload) }
 

@@ -1,7 +1,6 @@
 import type { Config } from '../../config/schema.js'
-import { timeout } from '../../config/setting.js'
 import { type HostPort, parseNameserver } from '../../core/addresses.js'
-import { formatDuration } from '../../core/durations.js'
+import { formatDuration, parseSpan } from '../../core/durations.js'
 import { HttpError, InputError, quote } from '../../core/errors.js'
 import { Slots } from '../../core/slots.js'
 
@@ -9,7 +8,7 @@ const MAX_NAMESERVERS = 8
 
 export function parseTimeout(given: string | number | undefined, config: Config): number {
   if (given === undefined) return config.DIAGNOSE_TIMEOUT
-  const ms = timeout.parse(String(given))
+  const ms = parseSpan(given)
   if (ms <= config.DIAGNOSE_MAX_TIMEOUT) return ms
   const limit = formatDuration(config.DIAGNOSE_MAX_TIMEOUT)
   throw new InputError(`${quote(given)} is longer than the limit of ${limit} (DIAGNOSE_MAX_TIMEOUT)`)

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
+import { escapeMarkup } from '../../core/escapes.js'
 import { packageFile } from '../../core/package-files.js'
 import type { PageSettings } from './page-settings.js'
 
@@ -13,10 +14,6 @@ const ICON =
 
 function hashOf(source: string): string {
   return `'sha256-${createHash('sha256').update(source).digest('base64')}'`
-}
-
-function attribute(text: string): string {
-  return text.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`)
 }
 
 /**
@@ -44,7 +41,7 @@ export async function buildPage(settings: PageSettings, otherOrigins: string[]):
 <title>infrabin</title>
 <link rel="icon" href="data:image/svg+xml,${encodeURIComponent(ICON)}">
 <style>${style}</style>
-<body data-settings="${attribute(JSON.stringify(settings))}">
+<body data-settings="${escapeMarkup(JSON.stringify(settings))}">
 <noscript>The dashboard needs JavaScript. All that it does is in the API, which openapi.json describes.</noscript>
 <script type="module">${script}</script>
 `

@@ -20,9 +20,3 @@ export function carriedHeaders(request: FastifyRequest, chosen: string[]): Heade
   })
   return [['X-Request-Id', request.id], ...relayMark(request), ...copied]
 }
-
-/** `pairs`, with `overrides` in place of any of the same names. */
-export function overlay(pairs: HeaderPairs, overrides: HeaderPairs): HeaderPairs {
-  const names = new Set(overrides.map(([name]) => name.toLowerCase()))
-  return [...pairs.filter(([name]) => !names.has(name.toLowerCase())), ...overrides]
-}

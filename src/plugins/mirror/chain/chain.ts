@@ -1,10 +1,11 @@
 import type { FastifyRequest } from 'fastify'
+import { overlay } from '../../../core/http/headers.js'
 import { clientSignal } from '../../../core/http/replies.js'
 import { parseTimeLimit } from '../../../core/outbound/time-limit.js'
 import type { App } from '../../../core/types.js'
 import { ALLOWANCE_HEADER, inherit } from './allowance.js'
 import type { Caller, Step } from './caller.js'
-import { carriedHeaders, overlay } from './carried.js'
+import { carriedHeaders } from './carried.js'
 import { ChainBody, type Plan, planChain } from './plan.js'
 import { treeOf } from './tree.js'
 

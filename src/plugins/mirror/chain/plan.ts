@@ -1,8 +1,7 @@
 import { type Static, Type } from '@sinclair/typebox'
-import { InputError, quote } from '../../../core/errors.js'
-import { type HeaderPairs, headerPairs, isToken } from '../../../core/http/headers.js'
-import { failedCheck } from '../../../core/outbound/failure.js'
-import { parseTarget } from '../../../core/outbound/target.js'
+import { InputError } from '../../../core/errors.js'
+import { type HeaderPairs, headerPairs, parseHeaderName } from '../../../core/http/headers.js'
+import { parseUrl } from '../../../core/outbound/target.js'
 import { Closed, HeaderMap, Quantity } from '../../../core/schemas.js'
 import { atField } from '../../../core/validation.js'
 import type { Allowance } from './allowance.js'
@@ -37,14 +36,6 @@ export interface Plan {
   forwarded: string[]
 }
 
-function hopUrl(text: string): URL {
-  try {
-    return parseTarget(text)
-  } catch (error) {
-    throw new InputError(failedCheck(error).detail)
-  }
-}
-
 function checkSize(hops: ChainBody['hops'], { depth, calls }: Allowance): void {
   if (hops.length > depth) {
     throw new InputError(`${hops.length} hops are more than the limit of ${depth} (CHAIN_MAX_DEPTH)`)
@@ -57,9 +48,8 @@ function checkSize(hops: ChainBody['hops'], { depth, calls }: Allowance): void {
 }
 
 function chosenName(name: string): string {
-  if (!isToken(name)) throw new InputError(`${quote(name)} cannot be a header name`)
   if (isOwnHeader(name)) throw new InputError(`${name} is set by the pods themselves`)
-  return name.toLowerCase()
+  return parseHeaderName(name)
 }
 
 /** Checks the whole chain, so that a mistake in its last hop is found before the first is called. */
@@ -68,7 +58,7 @@ export function planChain(body: ChainBody, allowance: Allowance): Plan {
   const levels = body.hops.map((hop, i) =>
     [hop]
       .flat()
-      .map((text, j) => atField(Array.isArray(hop) ? ['hops', i, j] : ['hops', i], () => hopUrl(text))),
+      .map((text, j) => atField(Array.isArray(hop) ? ['hops', i, j] : ['hops', i], () => parseUrl(text))),
   )
   const headers = atField(['headers'], () => {
     Object.keys(body.headers ?? {}).forEach(chosenName)

@@ -1,27 +1,23 @@
 import { formatHostPort } from '../../../core/addresses.js'
 import { describeLazily } from '../../../core/describe/content.js'
 import { headText } from '../../../core/describe/pairs.js'
-import { listItems, mediaType, parameter } from '../../../core/describe/parameters.js'
+import { acceptWeights } from '../../../core/describe/parameters.js'
 import type { Endpoint, RequestFacts } from '../../../core/describe/request.js'
+import { hexEscape } from '../../../core/escapes.js'
 import type { HeaderPairs } from '../../../core/http/headers.js'
 
 /** JSON wins a tie when it is named, as in the `application/json, text/plain` that HTTP libraries send. */
 export function prefersText(accept: string[] | undefined): boolean {
   if (!accept?.some((value) => /text\/plain/i.test(value))) return false
-  const weights = new Map(
-    listItems(accept).map((item) => [mediaType(item), Number(parameter(item, 'q') ?? 1)]),
-  )
+  const weights = acceptWeights(accept)
   const text = weights.get('text/plain') ?? 0
   const json = weights.get('application/json')
   return text > 0 && (json === undefined ? text >= (weights.get('*/*') ?? 0) : text > json)
 }
 
 /** This is read in a terminal, which would obey a control character. */
-function printable(text: string): string {
-  return text.replace(
-    /(?![\t\n]|\r\n)\p{Cc}/gu,
-    (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`,
-  )
+function withoutControls(text: string): string {
+  return text.replace(/(?![\t\n]|\r\n)\p{Cc}/gu, hexEscape)
 }
 
 const address = ({ address: host, port }: Endpoint): string => formatHostPort({ host, port: port ?? 0 })
@@ -44,9 +40,9 @@ export function* echoText(facts: RequestFacts, bytes: Buffer, warnings: string[]
     ...warnings.map((warning) => `Warning: ${warning}`),
   ]
   const head = [`${facts.method} ${headText(facts.url)} ${facts.protocol}`, ...headerLines(facts.raw_headers)]
-  yield printable(`${summary.filter(Boolean).join('\n')}\n\n${head.join('\n')}`)
+  yield withoutControls(`${summary.filter(Boolean).join('\n')}\n\n${head.join('\n')}`)
   if (bytes.length > 0) yield '\n\n'
-  for (const piece of body.pieces()) yield printable(piece)
-  if (trailers.length > 0) yield printable(`\n\n${headerLines(trailers).join('\n')}`)
+  for (const piece of body.pieces()) yield withoutControls(piece)
+  if (trailers.length > 0) yield withoutControls(`\n\n${headerLines(trailers).join('\n')}`)
   yield '\n'
 }

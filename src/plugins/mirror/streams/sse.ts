@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Type } from '@sinclair/typebox'
-import { formatDuration, parseDuration } from '../../../core/durations.js'
+import { parseSpan } from '../../../core/durations.js'
 import { InputError, named, quote } from '../../../core/errors.js'
 import { EventStream } from '../../../core/http/event-stream.js'
 import type { Routes } from '../../../core/types.js'
@@ -19,12 +19,6 @@ const Query = Type.Object({
   ),
 })
 
-function parseInterval(text = '1s'): number {
-  const ms = parseDuration(text)
-  if (ms >= MIN_INTERVAL_MS) return ms
-  throw new InputError(`${quote(text)} is too short; the least is ${formatDuration(MIN_INTERVAL_MS)}`)
-}
-
 function parseLastId(header: string | string[] | undefined): number {
   if (!header) return 0
   if (/^\d{1,15}$/.test(String(header))) return Number(header)
@@ -42,7 +36,7 @@ export const sse: Routes = (app) => {
       },
     },
     async (request, reply) => {
-      const interval = named('interval', () => parseInterval(request.query.interval))
+      const interval = named('interval', () => parseSpan(request.query.interval ?? '1s', MIN_INTERVAL_MS))
       const { count: last = Number.POSITIVE_INFINITY } = request.query
       let count = parseLastId(request.headers['last-event-id'])
       // A browser reconnects whenever a stream ends, and 204 is what tells it to stop.

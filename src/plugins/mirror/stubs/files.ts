@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs'
 import { open, realpath, stat } from 'node:fs/promises'
-import { extname, join, sep } from 'node:path'
+import { basename, extname, join, sep } from 'node:path'
 import { unescape as percentDecoded } from 'node:querystring'
 import { pipeline } from 'node:stream'
 import type { FastifyReply } from 'fastify'
@@ -62,7 +62,7 @@ async function sendFile(reply: FastifyReply, head: Head, match: PathMatch, path:
 /** Read for each request, so a changed file is served at once. */
 export function fileResponder(head: Head, path: string): Responder {
   requireKind(path, 'file')
-  const name = path.slice(path.lastIndexOf(sep) + 1)
+  const name = basename(path)
   return (reply, match) =>
     sendFile(reply, head, match, path, name).catch((error) => Promise.reject(failure(error, name)))
 }

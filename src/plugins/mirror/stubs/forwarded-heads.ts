@@ -1,10 +1,10 @@
 import type { IncomingMessage } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { HttpError, InputError, quote } from '../../../core/errors.js'
+import { HttpError } from '../../../core/errors.js'
 import { exchangeOf } from '../../../core/http/exchange.js'
-import { endToEnd, type HeaderPairs, headerValue, pairsOf } from '../../../core/http/headers.js'
+import { endToEnd, forHttp1, type HeaderPairs, overlay, pairsOf } from '../../../core/http/headers.js'
 import { setCallerHeaders } from '../../../core/http/replies.js'
-import { splitUrl } from '../../../core/http/urls.js'
+import { malformedPathError } from '../../../core/http/urls.js'
 import { OutboundError } from '../../../core/outbound/failure.js'
 
 /** A stub whose upstream leads back to it would otherwise open connections until there are none left. */
@@ -14,20 +14,15 @@ export function checkForwardable({ raw, method, headers }: FastifyRequest): void
   const { malformedPath, url } = exchangeOf(raw)
   if (method === 'CONNECT')
     throw new HttpError(501, 'a proxy stub opens no tunnels, so it does not take CONNECT')
-  if (malformedPath)
-    throw new InputError(`the path ${quote(splitUrl(url).path)} has a percent-escape that is not UTF-8`)
+  if (malformedPath) throw malformedPathError(url)
   if ((headers.via?.match(/ infrabin\b/g)?.length ?? 0) >= MAX_HOPS)
     throw new HttpError(508, `the request has passed ${MAX_HOPS} proxy stubs, so an upstream leads back here`)
 }
 
 /** The request's end-to-end headers, with the operator's in place of those of the same name. */
-export function upstreamHeaders({ raw, headers }: FastifyRequest, added: HeaderPairs): HeaderPairs {
-  // HTTP/2 may split the cookies over several headers, where HTTP/1.1 allows one.
-  const joined: HeaderPairs = raw.httpVersionMajor === 2 && headers.cookie ? [['cookie', headers.cookie]] : []
-  const replacing = [...joined.filter(([name]) => headerValue(added, name) === undefined), ...added]
-  const replaced = new Set(['host', ...replacing.map(([name]) => name.toLowerCase())])
-  const kept = endToEnd(pairsOf(raw.rawHeaders)).filter(([name]) => !replaced.has(name.toLowerCase()))
-  return [...kept, ...replacing, ['Via', `${raw.httpVersion} infrabin`]]
+export function upstreamHeaders({ raw }: FastifyRequest, added: HeaderPairs): HeaderPairs {
+  const kept = forHttp1(pairsOf(raw.rawHeaders)).filter(([name]) => name.toLowerCase() !== 'host')
+  return [...overlay(kept, added), ['Via', `${raw.httpVersion} infrabin`]]
 }
 
 export function copyHead(reply: FastifyReply, answer: IncomingMessage, host: string): void {

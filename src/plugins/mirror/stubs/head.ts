@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify'
 import type { HeaderPairs } from '../../../core/http/headers.js'
-import { SANDBOX_HEADERS } from '../../../core/http/replies.js'
+import { replaceHeaders, SANDBOX_HEADERS } from '../../../core/http/replies.js'
 import type { PathMatch } from './path-pattern.js'
 import { asUrlText, fill } from './template.js'
 
@@ -13,10 +13,6 @@ export interface Head {
   headers: HeaderPairs
 }
 
-export function isBodiless(status: number | undefined): boolean {
-  return status === 204 || status === 205 || status === 304
-}
-
 export function filledHeaders({ headers }: Head, match: PathMatch): HeaderPairs {
   // No leading slash comes from the caller: after `Location: /` it would make the rest a host name.
   const escaped = (raw: string): string => asUrlText(raw).replace(/^\/+/, '')
@@ -25,9 +21,7 @@ export function filledHeaders({ headers }: Head, match: PathMatch): HeaderPairs 
 
 /** `sandbox` is for a body that the caller has a say in. */
 export function setHead(reply: FastifyReply, head: Head, match: PathMatch, sandbox: boolean): FastifyReply {
-  const pairs = filledHeaders(head, match)
-  for (const [name] of pairs) reply.removeHeader(name).raw.removeHeader(name)
-  for (const [name, value] of pairs) reply.raw.appendHeader(name, value)
+  replaceHeaders(reply, filledHeaders(head, match))
   if (head.status !== undefined) reply.code(head.status)
   return sandbox ? reply.headers(SANDBOX_HEADERS) : reply
 }

@@ -1,5 +1,6 @@
 import { unescape as percentDecoded } from 'node:querystring'
 import { mediaType } from '../../../core/describe/parameters.js'
+import { escapeMarkup } from '../../../core/escapes.js'
 import type { PathMatch } from './path-pattern.js'
 
 /** Turns a piece of the caller's path, as sent, into text that means nothing more where it is put. */
@@ -28,7 +29,7 @@ export const asUrlText: Escape = (raw) =>
 
 const asText: Escape = (raw) => percentDecoded(asUrlText(raw))
 const asJsonText: Escape = (raw) => JSON.stringify(asText(raw)).slice(1, -1)
-const asMarkupText: Escape = (raw) => asText(raw).replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`)
+const asMarkupText: Escape = (raw) => escapeMarkup(asText(raw))
 
 export function escapeFor(contentType: string): Escape {
   const type = mediaType(contentType)

@@ -1,12 +1,12 @@
 import { resolve } from 'node:path'
 import { createSecureContext } from 'node:tls'
-import { parseDuration } from '../../../core/durations.js'
+import { parseSpan } from '../../../core/durations.js'
 import { InputError, messageOf, quote } from '../../../core/errors.js'
 import { type HeaderPairs, headerPairs } from '../../../core/http/headers.js'
-import { splitUrl } from '../../../core/http/urls.js'
+import { splitUrl, unescapedBytes } from '../../../core/http/urls.js'
 import { OutboundError } from '../../../core/outbound/failure.js'
 import type { TlsOptions } from '../../../core/outbound/sockets.js'
-import { parseTarget } from '../../../core/outbound/target.js'
+import { parseUrl } from '../../../core/outbound/target.js'
 import { readTextFile } from '../../../core/text.js'
 import { atField, SchemaError } from '../../../core/validation.js'
 import type { UpstreamEntry } from './format.js'
@@ -31,23 +31,18 @@ const MAX_DECODINGS = 3
 /** Servers differ in what they take for `..`: escaped once or more, after a backslash, or before a `;`. */
 function climbs(path: string): boolean {
   let text = path
-  for (let round = 0; round < MAX_DECODINGS; round++)
-    text = text.replace(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
+  for (let round = 0; round < MAX_DECODINGS; round++) text = unescapedBytes(text)
   // URL parsers drop tabs and line breaks wherever they are.
   return /[/\\]\.\.(?:$|[/\\;?#\s\0])|%(?:25|2e)/i.test(text.replace(/[\t\r\n]/g, ''))
 }
 
-function parseUrl(text: string, pattern: PathPattern): URL {
+function parseUrlTemplate(text: string, pattern: PathPattern): URL {
   const unknown = placeholdersIn(text).find((name) => !pattern.names.includes(name))
   if (unknown !== undefined) throw new InputError(`{${unknown}} is not a parameter of ${pattern.text}`)
   const [, origin = '', query = ''] = /^(.*?\/\/[^/?]*)[^?]*(.*)$/s.exec(text) ?? []
   if (placeholdersIn(origin + query).length > 0)
     throw new InputError("a parameter may stand only in the URL's path")
-  try {
-    return parseTarget(text)
-  } catch (error) {
-    throw new InputError(messageOf(error))
-  }
+  return parseUrl(text)
 }
 
 function targetOf(url: URL, passPath: boolean): Upstream['target'] {
@@ -92,11 +87,10 @@ function tlsReader(entry: UpstreamEntry, base: string): Upstream['tls'] {
 
 export function parseUpstream(given: string | UpstreamEntry, pattern: PathPattern, base: string): Upstream {
   const entry = typeof given === 'string' ? { url: given } : given
-  const url = atField(typeof given === 'string' ? [] : ['url'], () => parseUrl(entry.url, pattern))
+  const url = atField(typeof given === 'string' ? [] : ['url'], () => parseUrlTemplate(entry.url, pattern))
   const stray = TLS_FIELDS.find((field) => entry[field])
   if (stray && url.protocol !== 'https:') throw new SchemaError([stray], 'needs an https URL')
-  const timeoutMs = atField(['timeout'], () => parseDuration(entry.timeout ?? '60s'))
-  if (timeoutMs < 1) throw new SchemaError(['timeout'], 'is too short; the least is 1ms')
+  const timeoutMs = atField(['timeout'], () => parseSpan(entry.timeout ?? '60s'))
   const readTls = tlsReader(entry, base)
   readTls()
   // What stops the start now is a failed call later, when a file goes bad.

@@ -1,3 +1,5 @@
+import { hexEscape } from '../../../core/escapes.js'
+
 export const EXCERPT_BYTES = 512
 
 /** How protocols begin, or how they answer a request that is not theirs. Matched against Latin-1. */
@@ -26,12 +28,11 @@ export function protocolOf(bytes: Buffer): string | null {
 /** The start of some bytes as text. What is not text is written as `\xNN`. */
 export function excerptOf(bytes: Buffer): string {
   const start = bytes.subarray(0, EXCERPT_BYTES)
-  const hex = (char: string): string => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`
   try {
     // As a stream, so that a character cut in two at the end is left out and not an error.
     const text = new TextDecoder('utf-8', { fatal: true }).decode(start, { stream: true })
-    return text.replace(/(?![\t\r\n])\p{Cc}/gu, hex)
+    return text.replace(/(?![\t\r\n])\p{Cc}/gu, hexEscape)
   } catch {
-    return start.toString('latin1').replace(/[^ -~]/g, hex)
+    return start.toString('latin1').replace(/[^ -~]/g, hexEscape)
   }
 }

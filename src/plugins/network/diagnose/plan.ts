@@ -4,7 +4,8 @@ import type { Config } from '../../../config/schema.js'
 import type { HostPort } from '../../../core/addresses.js'
 import { parseDuration } from '../../../core/durations.js'
 import { InputError, named, quote } from '../../../core/errors.js'
-import { type HeaderPairs, headerPairs, isToken } from '../../../core/http/headers.js'
+import { type HeaderPairs, headerPairs } from '../../../core/http/headers.js'
+import { parseMethod } from '../../../core/http/methods.js'
 import { parseDnsName } from '../dns/names.js'
 import { parseNameservers, parseTimeout } from '../limits.js'
 import type { DiagnoseOptions } from './options.js'
@@ -99,7 +100,6 @@ export function planOf(options: DiagnoseOptions, config: Config): Plan {
   const secure = insecure === true || (sni ?? ca ?? cert ?? alpn) !== undefined
   const target = named('target', () => parseDiagnoseTarget(text, secure))
   refuseUnused(options, target)
-  if (!isToken(method)) throw new InputError(`method: ${quote(method)} cannot be an HTTP method`)
   return {
     ...target,
     timeoutMs: named('timeout', () => parseTimeout(options.timeout, config)),
@@ -107,7 +107,7 @@ export function planOf(options: DiagnoseOptions, config: Config): Plan {
     nameservers: named('nameservers', () => parseNameservers(options.nameservers)),
     family: named('family', () => parseFamily(options.family, target.host)),
     tls: target.protocol === 'tls' || target.protocol === 'https' ? tlsPlan(options, target) : undefined,
-    method: method.toUpperCase(),
+    method: named('method', () => parseMethod(method)),
     headers: named('headers', () => headerPairs(options.headers)),
   }
 }

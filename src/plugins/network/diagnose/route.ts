@@ -1,20 +1,15 @@
+import { acceptWeights } from '../../../core/describe/parameters.js'
 import { clientSignal } from '../../../core/http/replies.js'
 import type { Routes } from '../../../core/types.js'
 import { slotsFor } from '../limits.js'
 import { DiagnoseOptions, DiagnoseQuery, optionsIn } from './options.js'
 
-/** Whether text/plain ranks above JSON. Some clients list both, as in `application/json, text/plain`. */
+/** Whether text/plain ranks above JSON. In a tie the first wins, as in the common `application/json, text/plain`. */
 export function prefersText(accept = ''): boolean {
-  const ranked = accept
-    .toLowerCase()
-    .split(',')
-    .map((range) => ({
-      type: range.split(';')[0]?.trim(),
-      q: Number(/;\s*q=([\d.]+)/.exec(range)?.[1] ?? 1),
-    }))
-    .filter(({ type, q }) => q > 0 && (type === 'text/plain' || type === 'application/json'))
-    .sort((a, b) => b.q - a.q)
-  return ranked[0]?.type === 'text/plain'
+  const [best] = [...acceptWeights([accept])]
+    .filter(([type, weight]) => weight > 0 && (type === 'text/plain' || type === 'application/json'))
+    .sort(([, a], [, b]) => b - a)
+  return best?.[0] === 'text/plain'
 }
 
 export const diagnoseRoute: Routes = (app, { config }) => {

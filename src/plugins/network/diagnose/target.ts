@@ -1,8 +1,7 @@
 import { isIP } from 'node:net'
 import { type HostPort, parseHostPort } from '../../../core/addresses.js'
 import { InputError, quote } from '../../../core/errors.js'
-import { OutboundError } from '../../../core/outbound/failure.js'
-import { endpointOf, parseTarget } from '../../../core/outbound/target.js'
+import { endpointOf, parseUrl } from '../../../core/outbound/target.js'
 import { MASK, maskEmbedded } from '../../../core/secrets.js'
 import { parseDnsName } from '../dns/names.js'
 import type { Protocol } from './result.js'
@@ -18,12 +17,7 @@ export interface Target extends HostPort {
 const FORMS = 'write host:port, or a URL that starts with http://, https://, tcp:// or tls://'
 
 function httpTarget(text: string): Target {
-  let url: URL
-  try {
-    url = parseTarget(text)
-  } catch (error) {
-    throw error instanceof OutboundError ? new InputError(error.message) : error
-  }
+  const url = parseUrl(text)
   if (url.port === '0') throw new InputError('the port is not between 1 and 65535')
   const user = url.password ? `${url.username}:${MASK}@` : url.username && `${MASK}@`
   const shown = `${url.protocol}//${user}${url.host}${url.pathname}${maskEmbedded(url.search)}`
