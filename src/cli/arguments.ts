@@ -66,3 +66,11 @@ export function readArguments<Name extends string>(args: string[], syntax: Synta
     given.filter(({ name }) => name === wanted).map(({ value }) => value ?? '')
   return { operand, all, has: (name) => all(name).length > 0, get: (name) => all(name).at(-1) }
 }
+
+/** The value of `--header`, as curl takes it. */
+export function splitHeader(text: string): [name: string, value: string] {
+  const colon = text.indexOf(':')
+  // The text is not repeated, since it may be a token.
+  if (colon === -1) throw new InputError("has no colon; write it as 'Name: value'")
+  return [text.slice(0, colon).trim(), text.slice(colon + 1).trim()]
+}

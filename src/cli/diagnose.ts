@@ -1,13 +1,13 @@
 import { loadConfig } from '../config/load.js'
 import type { Config, Environment } from '../config/schema.js'
-import { InputError, named, quote } from '../core/errors.js'
+import { named } from '../core/errors.js'
 import { Outbound } from '../core/outbound/outbound.js'
 import { paintFor, printableJson } from '../core/terminal.js'
 import { readTextFile } from '../core/text.js'
 import { diagnose } from '../plugins/network/diagnose/diagnose.js'
 import type { DiagnoseOptions } from '../plugins/network/diagnose/options.js'
 import { waterfall } from '../plugins/network/diagnose/waterfall.js'
-import { type Arguments, helpFor, readArguments, wantsHelp } from './arguments.js'
+import { type Arguments, helpFor, readArguments, splitHeader, wantsHelp } from './arguments.js'
 import type { Command } from './commands.js'
 
 const SYNTAX = {
@@ -40,11 +40,8 @@ const SYNTAX = {
 
 function parseHeaders(lines: string[]): Record<string, string[]> {
   const headers = new Map<string, string[]>()
-  for (const line of lines) {
-    const [, name, value = ''] = /^([^:]+):(.*)$/s.exec(line) ?? []
-    if (name === undefined) throw new InputError(`--header: ${quote(line)} is not written as Name: value`)
-    headers.set(name, [...(headers.get(name) ?? []), value.trim()])
-  }
+  for (const [name, value] of named('--header', () => lines.map(splitHeader)))
+    headers.set(name, [...(headers.get(name) ?? []), value])
   return Object.fromEntries(headers)
 }
 

@@ -9,6 +9,7 @@ import { checkHeader } from '../core/http/headers.js'
 import { parseMethod } from '../core/http/methods.js'
 import { parseUrl } from '../core/outbound/target.js'
 import type { Arguments } from './arguments.js'
+import { splitHeader } from './arguments.js'
 
 const [LEAST_RATE, MOST_RATE] = [0.01, 1000]
 
@@ -48,10 +49,7 @@ function parseRate(text: string): number {
 }
 
 function parseHeader(text: string): [string, string] {
-  const colon = text.indexOf(':')
-  // The text is not repeated, since it may be a token.
-  if (colon === -1) throw new InputError("has no colon; write it as 'Name: value'")
-  const [name, value] = [text.slice(0, colon).trim(), text.slice(colon + 1).trim()]
+  const [name, value] = splitHeader(text)
   checkHeader(name, value)
   checkSendable(name)
   return [name, value]

@@ -2,9 +2,9 @@ import { X509Certificate } from 'node:crypto'
 import { isIP } from 'node:net'
 import { resolve } from 'node:path'
 import { createSecureContext } from 'node:tls'
+import { readPem, unindented } from '../../core/certificates.js'
 import { InputError, messageOf, quote } from '../../core/errors.js'
 import type { TlsOptions } from '../../core/outbound/sockets.js'
-import { readTextFile } from '../../core/text.js'
 
 export interface TlsSettings {
   ca?: string
@@ -16,7 +16,7 @@ export interface TlsSettings {
 
 function pem(source: string | undefined, folder: string): string | undefined {
   if (!source) return undefined
-  return source.includes('-----BEGIN ') ? source : readTextFile(resolve(folder, source))
+  return source.includes('-----BEGIN ') ? unindented(source) : readPem(resolve(folder, source))
 }
 
 function checked(problem: string, use: () => unknown): void {

@@ -1,6 +1,7 @@
-import { X509Certificate } from 'node:crypto'
+import type { X509Certificate } from 'node:crypto'
 import type { Socket } from 'node:net'
-import type { DetailedPeerCertificate, TLSSocket } from 'node:tls'
+import type { TLSSocket } from 'node:tls'
+import { namesIn, peerChain } from '../certificates.js'
 
 export interface ClientCertificate {
   subject: string
@@ -27,17 +28,11 @@ export interface TlsFacts {
   client_chain: ClientCertificate[]
 }
 
-const MAX_CHAIN = 10
-
-function describeCertificate(der: Buffer): ClientCertificate {
-  const certificate = new X509Certificate(der)
-  // Node escapes a comma inside a name, so none can pass for a second name.
-  const names = certificate.subjectAltName?.split(', ') ?? []
-  // An SVID may have no subject at all.
-  const oneLine = (name = ''): string => name.replaceAll('\n', ', ')
+function describeCertificate(certificate: X509Certificate): ClientCertificate {
+  const { subject, issuer, altNames: names } = namesIn(certificate)
   return {
-    subject: oneLine(certificate.subject),
-    issuer: oneLine(certificate.issuer),
+    subject,
+    issuer,
     spiffe_id: names.find((name) => name.startsWith('URI:spiffe://'))?.slice('URI:'.length) ?? null,
     alt_names: names,
     not_before: new Date(certificate.validFrom).toJSON(),
@@ -47,20 +42,11 @@ function describeCertificate(der: Buffer): ClientCertificate {
   }
 }
 
-function clientChain(socket: TLSSocket): ClientCertificate[] {
-  const links = new Set<DetailedPeerCertificate>()
-  // A root is its own issuer. Without a certificate the object is empty, and on a closed socket it is null.
-  let link: DetailedPeerCertificate | null = socket.getPeerCertificate(true)
-  for (; link?.raw && !links.has(link) && links.size < MAX_CHAIN; link = link.issuerCertificate)
-    links.add(link)
-  return [...links].map(({ raw }) => describeCertificate(raw))
-}
-
 /** Null for a connection in the clear. It also takes the stand-in that an HTTP/2 request has for its socket. */
 export function describeTls(connection: Socket): TlsFacts | null {
   const socket = connection as TLSSocket & { servername?: string | false }
   if (!socket.encrypted) return null
-  const chain = clientChain(socket)
+  const chain = peerChain(socket.getPeerCertificate(true)).map(describeCertificate)
   return {
     version: socket.getProtocol(),
     cipher: socket.getCipher()?.standardName ?? null,

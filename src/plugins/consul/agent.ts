@@ -1,15 +1,15 @@
+import { readPem } from '../../core/certificates.js'
 import { fromSetting, InputError } from '../../core/errors.js'
 import type { HeaderPairs } from '../../core/http/headers.js'
 import { complaintOf } from '../../core/outbound/answers.js'
 import type { Answer } from '../../core/outbound/outbound.js'
-import { readTextFile } from '../../core/text.js'
 import type { App } from '../../core/types.js'
 import type { ServiceDefinition } from './definition.js'
 
 const LIMIT_MS = 5000
 
 function readCa(path: string): string {
-  const pem = readTextFile(path)
+  const pem = readPem(path)
   if (pem.includes('-----BEGIN CERTIFICATE-----')) return pem
   throw new InputError(`${path} holds no PEM certificate`)
 }

@@ -1,8 +1,8 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
 import { createSecureContext } from 'node:tls'
 import type { Config } from '../../config/schema.js'
-import { ConfigError, fromSetting, InputError, messageOf } from '../../core/errors.js'
-import { readTextFile } from '../../core/text.js'
+import { parseCertificates, readPem } from '../../core/certificates.js'
+import { ConfigError, fromSetting, InputError, messageOf, named } from '../../core/errors.js'
 
 /** A certificate with its chain, and its key, as PEM. */
 export interface KeyPair {
@@ -10,32 +10,22 @@ export interface KeyPair {
   key: string
 }
 
-/** Without the indentation that a paste into YAML leaves, which OpenSSL does not take. */
-function readPem(path: string): string {
+function readPemOnly(path: string): string {
   try {
-    return readTextFile(path).replace(/^[ \t]+|[ \t]+$/gm, '')
+    return readPem(path)
   } catch (error) {
     if (!messageOf(error).includes('not UTF-8')) throw error
     throw new InputError(`${path} is not PEM text; convert a DER or PKCS#12 file with openssl`)
   }
 }
 
-/** Each one is parsed here, because OpenSSL skips over what it cannot read, and then fails handshakes instead. */
 function readCertificates(path: string): string {
-  const blocks = readPem(path).split('-----BEGIN CERTIFICATE-----').slice(1)
-  if (blocks.length === 0) throw new InputError(`${path} holds no PEM certificate (BEGIN CERTIFICATE)`)
-  const parse = (block: string, i: number): string => {
-    try {
-      return new X509Certificate(`-----BEGIN CERTIFICATE-----${block}\n`).toString()
-    } catch {
-      throw new InputError(`certificate ${i + 1} in ${path} is damaged or cut short`)
-    }
-  }
-  return blocks.map(parse).join('')
+  const pem = readPemOnly(path)
+  return named(path, () => parseCertificates(pem)).join('')
 }
 
 function readKey(path: string): KeyObject {
-  const pem = readPem(path)
+  const pem = readPemOnly(path)
   if (/^(-----BEGIN |Proc-Type: 4,)ENCRYPTED/m.test(pem))
     throw new InputError(`the key in ${path} has a passphrase; remove it with openssl pkey`)
   try {

@@ -1,6 +1,6 @@
 import t from 'tap'
 import { loadConfig } from '../../../dist/config/load.js'
-import { certificate } from '../../support/certificates.js'
+import { certificate, indented } from '../../support/certificates.js'
 import { call } from '../../support/client.js'
 import { tempFile } from '../../support/files.js'
 import { CLOSED_PORT, httpServer } from '../../support/servers.js'
@@ -60,7 +60,7 @@ t.test('Connect, an https agent, and a pod without probes', async (t) => {
   const agent = await consulAgent(t, { tls })
   const { port } = await serve(t, {
     CONSUL_AGENT: `https://backend.test:${agent.port}/`,
-    CONSUL_CACERT: tempFile(t, tls.cert),
+    CONSUL_CACERT: tempFile(t, indented(tls.cert)),
     CONSUL_CONNECT: 'true',
     DISABLED_GROUPS: 'probes',
   })

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path'
 import { createSecureContext } from 'node:tls'
+import { readPem } from '../../../core/certificates.js'
 import { parseSpan } from '../../../core/durations.js'
 import { InputError, messageOf, quote } from '../../../core/errors.js'
 import { type HeaderPairs, headerPairs } from '../../../core/http/headers.js'
@@ -7,7 +8,6 @@ import { splitUrl, unescapedBytes } from '../../../core/http/urls.js'
 import { OutboundError } from '../../../core/outbound/failure.js'
 import type { TlsOptions } from '../../../core/outbound/sockets.js'
 import { parseUrl } from '../../../core/outbound/target.js'
-import { readTextFile } from '../../../core/text.js'
 import { atField, SchemaError } from '../../../core/validation.js'
 import type { UpstreamEntry } from './format.js'
 import type { PathMatch, PathPattern } from './path-pattern.js'
@@ -65,7 +65,7 @@ function tlsReader(entry: UpstreamEntry, base: string): Upstream['tls'] {
   const read = (field: 'ca_file' | 'cert_file' | 'key_file'): string | undefined => {
     const path = entry[field]
     if (path === undefined) return undefined
-    const pem = atField([field], () => readTextFile(resolve(base, path)))
+    const pem = atField([field], () => readPem(resolve(base, path)))
     if (!pem.includes('-----BEGIN ')) throw new SchemaError([field], `${path} is not in PEM form`)
     return pem
   }

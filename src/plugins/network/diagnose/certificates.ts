@@ -1,9 +1,8 @@
-import { X509Certificate } from 'node:crypto'
+import type { X509Certificate } from 'node:crypto'
 import { checkServerIdentity, type DetailedPeerCertificate, type PeerCertificate } from 'node:tls'
+import { namesIn, peerChain } from '../../../core/certificates.js'
 import type { Cause } from '../causes.js'
 import type { Certificate } from './result.js'
-
-const MAX_CHAIN = 10
 
 export interface Problem {
   cause: Cause
@@ -26,15 +25,12 @@ function rfc3339(text: string): string | null {
   return Number.isNaN(date.getTime()) ? null : date.toISOString().replace('.000', '')
 }
 
-function describe(raw: Buffer): Certificate {
-  const parsed = new X509Certificate(raw)
-  // A SPIFFE certificate has no subject, whatever Node's types say.
-  const oneLine = (name: string | undefined): string => name?.replaceAll('\n', ', ') ?? ''
+function describe(parsed: X509Certificate): Certificate {
+  const { subject, issuer, altNames } = namesIn(parsed)
   return {
-    subject: oneLine(parsed.subject),
-    issuer: oneLine(parsed.issuer),
-    // Node escapes any comma inside a name.
-    names: parsed.subjectAltName?.split(', ').map((name) => name.replace(/^IP Address:/, 'IP:')) ?? [],
+    subject,
+    issuer,
+    names: altNames.map((name) => name.replace(/^IP Address:/, 'IP:')),
     not_before: rfc3339(parsed.validFrom),
     not_after: rfc3339(parsed.validTo),
     fingerprint_sha256: parsed.fingerprint256,
@@ -42,11 +38,7 @@ function describe(raw: Buffer): Certificate {
 }
 
 export function chainOf(leaf: DetailedPeerCertificate | undefined): Certificate[] {
-  const chain = new Set<DetailedPeerCertificate>()
-  // A root is its own issuer.
-  for (let at = leaf; at?.raw && !chain.has(at) && chain.size < MAX_CHAIN; at = at.issuerCertificate)
-    chain.add(at)
-  return [...chain].map(({ raw }) => describe(raw))
+  return peerChain(leaf).map(describe)
 }
 
 function dateProblem(code: string, chain: Certificate[]): Problem {
