@@ -1,21 +1,14 @@
-// What a capture and a shift cost in a bin of 100 requests and in one of 10,000, in memory and in Redis.
-// Run `npm run build && node bench/bins.js [pairs]`. It needs redis-server.
 import { Agent } from 'node:http'
-import { cpus } from 'node:os'
 import { redisServer } from '../test/e2e/support/redis.js'
 import { makeBin } from '../test/plugins/bins/suite/client.js'
-import { serveProcess } from '../test/support/process.js'
+import { clientFor } from '../test/support/running.js'
+import { INFRABIN, withServer } from './support/contenders.js'
+import { format, median, printTable } from './support/figures.js'
 
 const SIZES = [100, 10_000]
-const PAIRS = Number(process.argv[2] ?? 3000)
+const PAIRS = 3000
 const FILLERS = 20
 const BODY = Buffer.alloc(1024, 'x')
-
-if (!Number.isInteger(PAIRS) || PAIRS < 1) throw new Error('pairs must be a whole number of 1 or more')
-
-const cleanups = []
-const scope = { teardown: (cleanup) => cleanups.push(cleanup) }
-const agent = new Agent({ keepAlive: true })
 
 /** Microseconds from the call to its whole answer. */
 async function timed(call) {
@@ -25,13 +18,11 @@ async function timed(call) {
   return (performance.now() - started) * 1000
 }
 
-const median = (times) => Math.round(times.toSorted((a, b) => a - b)[times.length >> 1])
-
-async function measure(store, env) {
-  const service = await serveProcess(scope, { ...env, ACCESS_LOG: 'off', BINS_MAX_REQUESTS: '20000' })
+async function measure({ url }) {
+  const agent = new Agent({ keepAlive: true })
   const runs = []
   for (const size of SIZES) {
-    const bin = await makeBin(service)
+    const bin = await makeBin(clientFor(url))
     const send = () => bin.send(BODY, { agent })
     for (let sent = 0; sent < size; sent += FILLERS)
       await Promise.all(Array.from({ length: FILLERS }, () => timed(send)))
@@ -44,18 +35,27 @@ async function measure(store, env) {
       shifts.push(await timed(shift))
     }
   }
-  for (const { size, captures, shifts } of runs)
-    console.log(`| ${store} | ${size.toLocaleString('en')} | ${median(captures)} µs | ${median(shifts)} µs |`)
+  agent.destroy()
+  return runs.map(({ size, captures, shifts }) =>
+    [size, median(captures), median(shifts)].map((n) => format(n)),
+  )
 }
 
-console.log(
-  `Medians of ${PAIRS}, 1 KiB bodies, Node ${process.version}, ${cpus().length} x ${cpus()[0].model}\n`,
-)
-console.log('| Store | Requests in the bin | Capture | Shift |\n| --- | --- | --- | --- |')
-try {
-  await measure('memory', {})
-  await measure('Redis', { REDIS_URL: (await redisServer(scope)).url })
-} finally {
-  agent.destroy()
-  for (const cleanup of cleanups.reverse()) await cleanup()
+export async function bins() {
+  const cleanups = []
+  const rows = []
+  try {
+    const redis = await redisServer({ teardown: (cleanup) => cleanups.push(cleanup) })
+    for (const [store, env] of Object.entries({ memory: {}, Redis: { REDIS_URL: redis.url } })) {
+      const measured = await withServer(INFRABIN, measure, { ...env, BINS_MAX_REQUESTS: '20000' })
+      rows.push(...measured.map((row) => [store, ...row]))
+    }
+  } finally {
+    for (const cleanup of cleanups.reverse()) await cleanup()
+  }
+  printTable(
+    `Bins: the median of ${format(PAIRS)} calls with 1 KiB bodies, one at a time`,
+    ['Store', 'Requests in the bin', 'Capture, µs', 'Shift, µs'],
+    rows,
+  )
 }

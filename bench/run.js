@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process'
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
+import { bins } from './bins.js'
 import { delays } from './delays.js'
 import { readiness } from './readiness.js'
 import { soak } from './soak.js'
@@ -10,7 +11,7 @@ import { steadiness } from './steadiness.js'
 import { CLIENT_CORE, peer } from './support/contenders.js'
 import { throughput } from './throughput.js'
 
-const MEASURES = { throughput, startup, delays, readiness, soak, steadiness }
+const MEASURES = { throughput, startup, delays, readiness, soak, steadiness, bins }
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { FASTIFY, INFRABIN, NODE_HTTP, withServer } from './support/contenders.js'
-import { format, median, printTable } from './support/figures.js'
+import { format, median, percentile, printTable } from './support/figures.js'
 
 const CONNECTIONS = 32
 const WARM_UP_SECONDS = 2
@@ -39,37 +39,48 @@ function pathsOf(contender, routes) {
   return Object.entries({ headers: '/headers', ...Object.fromEntries(given) })
 }
 
+/** Each second of a case follows a second of the baseline, since a shared machine's speed changes that often. */
+async function measure(contender, cases, baseline, seconds) {
+  await withServer(contender, async ({ url }) => {
+    for (const { name, path, runs } of cases) {
+      await wrk(url + path, WARM_UP_SECONDS, CASES[name].args)
+      for (let second = 0; second < seconds; second++) {
+        const beside = await wrk(baseline, 1)
+        const run = await wrk(url + path, 1, CASES[name].args)
+        runs.push({ ...run, share: run.rate / beside.rate })
+      }
+    }
+  })
+}
+
 export async function throughput({ rounds, seconds, peers, routes }) {
+  // The baseline is a contender too: how far it is from itself shows the noise.
   const rows = [NODE_HTTP, FASTIFY, INFRABIN, ...peers].map((contender) => ({
     contender,
     cases: pathsOf(contender, routes).map(([name, path]) => ({ name, path, runs: [] })),
   }))
 
-  // Interleaved, so that a slow minute on the machine falls on everyone.
   for (let round = 0; round < rounds; round++) {
-    for (const { contender, cases } of rows) {
-      await withServer(contender, async ({ url }) => {
-        for (const { name, path, runs } of cases) {
-          await wrk(url + path, WARM_UP_SECONDS, CASES[name].args)
-          runs.push(await wrk(url + path, seconds, CASES[name].args))
-        }
-      })
-    }
+    await withServer(NODE_HTTP, async ({ url }) => {
+      await wrk(`${url}/headers`, WARM_UP_SECONDS)
+      for (const { contender, cases } of rows) await measure(contender, cases, `${url}/headers`, seconds)
+    })
   }
 
-  const rates = (runs) => runs.map(({ rate }) => rate)
-  const baseline = median(rates(rows[0].cases[0].runs))
   printTable(
-    `Requests a second: ${CONNECTIONS} connections, median of ${rounds} rounds of ${seconds} s`,
-    ['Server', 'Route', 'Median', 'Range', 'Share of node:http'],
+    `Requests a second: ${CONNECTIONS} connections, medians of ${rounds} rounds of ${seconds} × 1 s`,
+    ['Server', 'Route', 'Rate', 'Share of node:http', 'Its quartiles'],
     rows.flatMap(({ contender, cases }) =>
-      cases.map(({ path, runs }) => [
-        contender.name + (runs.every(({ clean }) => clean) ? '' : ' (with socket errors)'),
-        `\`${path}\``,
-        format(median(rates(runs))),
-        `${format(Math.min(...rates(runs)))} to ${format(Math.max(...rates(runs)))}`,
-        format(median(rates(runs)) / baseline, 2),
-      ]),
+      cases.map(({ path, runs }) => {
+        const shares = runs.map(({ share }) => share)
+        return [
+          contender.name + (runs.every(({ clean }) => clean) ? '' : ' (with socket errors)'),
+          `\`${path}\``,
+          format(median(runs.map(({ rate }) => rate))),
+          format(median(shares), 2),
+          [0.25, 0.75].map((part) => format(percentile(shares, part), 2)).join(' to '),
+        ]
+      }),
     ),
   )
 }

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { call } from '../../test/support/client.js'
 import { SAFE_ENV } from '../../test/support/environment.js'
@@ -10,7 +11,12 @@ import { freePort } from '../../test/support/servers.js'
 export const SERVER_CORE = '0'
 export const CLIENT_CORE = '1'
 
-const node = (name, ...args) => ({ name, command: [process.execPath, ...args] })
+/** Every Node server runs as the image runs infrabin. */
+const NODE_FLAGS = JSON.parse(
+  /^ENTRYPOINT (.*)$/m.exec(readFileSync(join(ROOT, 'Dockerfile'), 'utf8'))[1],
+).slice(1, -1)
+
+const node = (name, script) => ({ name, command: [process.execPath, ...NODE_FLAGS, script] })
 export const NODE_HTTP = node('node:http', 'bench/baselines/node-http.js')
 export const NODE_DELAY = node('node:http', 'bench/baselines/node-delay.js')
 export const FASTIFY = node('Fastify', 'bench/baselines/fastify.js')
