@@ -41,3 +41,6 @@ export async function certificate({
 export function authority(subject = 'CN=test authority') {
   return certificate({ subject, authority: true })
 }
+
+/** PEM as it is after a paste into YAML. */
+export const indented = (pem) => pem.replace(/^/gm, '    ')

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import t from 'tap'
 import { createDialer } from '../../../dist/check/client/dialer.js'
-import { authority, certificate } from '../../support/certificates.js'
+import { authority, certificate, indented } from '../../support/certificates.js'
 import { basic } from '../../support/client.js'
 import { dnsServer } from '../../support/dns-server.js'
 import { tempDir, tempFile } from '../../support/files.js'
@@ -117,9 +117,9 @@ steps:
   - { request: { tls: { server_name: other.test } } }`
   const dir = tempDir(t, {
     's.yaml': scenario,
-    'ca.pem': issuer.cert,
-    'ann.pem': client.cert,
-    'ann.key': client.key,
+    'ca.pem': indented(issuer.cert),
+    'ann.pem': indented(client.cert),
+    'ann.key': indented(client.key),
   })
   t.match(failures(await verdict(join(dir, 's.yaml'), url)), {
     length: 1,

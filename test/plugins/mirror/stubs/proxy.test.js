@@ -7,7 +7,7 @@ import fc from 'fast-check'
 import t from 'tap'
 import { PathPattern, segmentsOf } from '../../../../dist/plugins/mirror/stubs/path-pattern.js'
 import { parseUpstream } from '../../../../dist/plugins/mirror/stubs/upstream.js'
-import { authority, certificate } from '../../../support/certificates.js'
+import { authority, certificate, indented } from '../../../support/certificates.js'
 import { rawSocket } from '../../../support/client.js'
 import { tempDir, tempFile } from '../../../support/files.js'
 import { neverCrashes } from '../../../support/properties.js'
@@ -146,7 +146,7 @@ t.test('a client certificate is presented, and rotates', async (t) => {
     ({ socket }, response) => response.end(socket.getPeerCertificate().subject.CN),
     { tls },
   )
-  const dir = tempDir(t, { ca: issuer.cert, cert: one.cert, key: one.key })
+  const dir = tempDir(t, { ca: indented(issuer.cert), cert: indented(one.cert), key: indented(one.key) })
   const files = { cert_file: join(dir, 'cert'), key_file: join(dir, 'key') }
   const { request } = await proxyTo(t, {
     url: upstream.url,
