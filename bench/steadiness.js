@@ -1,36 +1,11 @@
 import { writeFileSync } from 'node:fs'
-import { setTimeout as sleep } from 'node:timers/promises'
-import { call } from '../test/support/client.js'
 import { INFRABIN, withServer } from './support/contenders.js'
 import { format, printTable } from './support/figures.js'
 import { memoryCap } from './support/memory-cap.js'
 import { ORDEALS, TIMEOUTS } from './support/ordeals.js'
+import { whileProbing } from './support/prober.js'
 
 const CAP_MIB = 256
-/** The kubelet's default. */
-const PROBE_TIMEOUT_MS = 1000
-
-/** Polls readiness until `work` ends. */
-async function whileProbing(url, work) {
-  const probes = { sent: 0, lost: 0, longest: 0 }
-  let over = false
-  const polling = (async () => {
-    for (; !over; await sleep(20)) {
-      const started = performance.now()
-      const signal = AbortSignal.timeout(PROBE_TIMEOUT_MS)
-      const answer = await call(`${url}/healthcheck/readiness`, { signal }).catch(() => undefined)
-      probes.sent++
-      if (answer?.status !== 200) probes.lost++
-      probes.longest = Math.max(probes.longest, performance.now() - started)
-    }
-  })()
-  try {
-    return { outcomes: await work(), probes }
-  } finally {
-    over = true
-    await polling
-  }
-}
 
 function tally(outcomes) {
   const counts = new Map()
