@@ -18,18 +18,19 @@ export function readPem(path: string): string {
 }
 
 /** Each one is parsed here, because OpenSSL skips what it cannot read, and a bad paste then looks like a bad peer. */
-export function parseCertificates(pem: string): X509Certificate[] {
+export function parseCertificates(pem: string, file?: string): X509Certificate[] {
   const blocks = unindented(pem).split('-----BEGIN CERTIFICATE-----').slice(1)
   if (blocks.length === 0) {
     throw new InputError(
-      'it holds no PEM certificate (-----BEGIN CERTIFICATE-----); decode one from a Secret from base64 first',
+      `${file ?? 'it'} holds no PEM certificate (-----BEGIN CERTIFICATE-----); text from a Secret must be decoded from base64`,
     )
   }
   return blocks.map((block, i) => {
     try {
       return new X509Certificate(`-----BEGIN CERTIFICATE-----${block}\n`)
     } catch {
-      throw new InputError(`certificate ${i + 1} is damaged or cut short, or has lost its line breaks`)
+      const which = `certificate ${i + 1}${file ? ` in ${file}` : ''}`
+      throw new InputError(`${which} is damaged or cut short, or has lost its line breaks`)
     }
   })
 }

@@ -45,7 +45,7 @@ export function injector(server: Server, base: URL, stopped: AbortSignal): Insta
     const options = typeof request === 'string' ? { url: request } : request
     refuseUnknown(options, ['method', 'url', 'query', 'headers', 'payload', 'timeout'])
     const message = messageFor(base, options)
-    const timeoutMs = named('timeout', () => parseSpan(options.timeout ?? 30))
+    const timeoutMs = named('timeout', () => parseSpan(String(options.timeout ?? 30)))
     stopped.throwIfAborted()
 
     return withDeadline(timeoutMs, stopped, async (signal) => {

@@ -81,7 +81,9 @@ export function buildCall(request: Request, { base, folder, defaults }: Surround
     headers: overlay(overlay(body ? [['Content-Type', body.type]] : [], shared), headersOf(request)),
     body: body && Buffer.from(body.content),
     tls: atField(['tls'], () => tlsOptions({ ...defaults.tls, ...request.tls }, folder)),
-    timeoutMs: atField(['timeout'], () => parseSpan(request.timeout ?? defaults.timeout ?? DEFAULT_TIMEOUT)),
+    timeoutMs: atField(['timeout'], () =>
+      parseSpan(String(request.timeout ?? defaults.timeout ?? DEFAULT_TIMEOUT)),
+    ),
     followRedirects: request.follow_redirects ?? defaults.follow_redirects ?? false,
   }
 }

@@ -53,7 +53,7 @@ export function planStep(step: Step, surroundings: Surroundings): PlannedStep {
   const usesCookies = request.cookies ?? surroundings.defaults.cookies ?? true
   return {
     waitMs,
-    withinMs: within === undefined ? undefined : atField(['within'], () => parseSpan(within)),
+    withinMs: within === undefined ? undefined : atField(['within'], () => parseSpan(String(within))),
     round: {
       call: atField(['request'], () => buildCall(request, surroundings)),
       repeat,

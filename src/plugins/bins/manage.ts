@@ -26,7 +26,7 @@ export const manage: Routes = (app, { config }) => {
       const bin = await store.create({
         id: atField(['id'], () => checkBinId(id)),
         epoch: randomEpoch(),
-        ttlMs: ttl === undefined ? config.BINS_TTL : atField(['ttl'], () => parseSpan(ttl)),
+        ttlMs: ttl === undefined ? config.BINS_TTL : atField(['ttl'], () => parseSpan(String(ttl))),
         response: response ? JSON.stringify(atField(['response'], () => parseResponse(response))) : '',
       })
       reply.code(201).header('location', `${config.BASE_PATH}/bins/${id}`)

@@ -8,7 +8,7 @@ const MAX_NAMESERVERS = 8
 
 export function parseTimeout(given: string | number | undefined, config: Config): number {
   if (given === undefined) return config.DIAGNOSE_TIMEOUT
-  const ms = parseSpan(given)
+  const ms = parseSpan(String(given))
   if (ms <= config.DIAGNOSE_MAX_TIMEOUT) return ms
   const limit = formatDuration(config.DIAGNOSE_MAX_TIMEOUT)
   throw new InputError(`${quote(given)} is longer than the limit of ${limit} (DIAGNOSE_MAX_TIMEOUT)`)

@@ -2,7 +2,7 @@ import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
 import { createSecureContext } from 'node:tls'
 import type { Config } from '../../config/schema.js'
 import { parseCertificates, readPem } from '../../core/certificates.js'
-import { ConfigError, fromSetting, InputError, messageOf, named } from '../../core/errors.js'
+import { ConfigError, fromSetting, InputError, messageOf } from '../../core/errors.js'
 
 /** A certificate with its chain, and its key, as PEM. */
 export interface KeyPair {
@@ -20,8 +20,7 @@ function readPemOnly(path: string): string {
 }
 
 function readCertificates(path: string): string {
-  const pem = readPemOnly(path)
-  return named(path, () => parseCertificates(pem)).join('')
+  return parseCertificates(readPemOnly(path), path).join('')
 }
 
 function readKey(path: string): KeyObject {
