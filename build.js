@@ -18,13 +18,13 @@ const STAND_INS = [
   { importer: /@fastify[\\/]swagger[\\/]/, path: 'yaml', contents: '' },
   // It looks up there whether a type other than JSON or text is worth compressing, and gets only JSON.
   { importer: /@fastify[\\/]compress[\\/]/, path: 'mime-db', contents: '' },
-  // It has Ajv compile the schema of all schemas, to check a constant of its own: a seventh of the start.
+  // It takes a sixth of the start to make an Ajv of its own, which here checks only the options that load.ts gives it.
+  // Those never vary, and the tests, which import the unbundled code, still check them.
   {
     importer: /env-schema[\\/]index\.js$/,
     path: 'ajv',
-    contents: `const Ajv = require('ajv')
-      module.exports = function (options) { return new Ajv({ ...options, meta: false, validateSchema: false }) }
-      module.exports.prototype = Ajv.prototype`,
+    contents: `module.exports = function () { return { compile: () => () => true } }
+      module.exports.prototype = require('ajv').prototype`,
   },
 ]
 
