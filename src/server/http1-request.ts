@@ -1,4 +1,5 @@
 import { IncomingMessage } from 'node:http'
+import { passedThrough } from '../core/garbage.js'
 
 const CHUNKS_PER_TURN = 1024
 
@@ -16,6 +17,7 @@ export class Http1Request extends IncomingMessage {
 
   override push(chunk: unknown, encoding?: BufferEncoding): boolean {
     this.chunks++
+    if (chunk instanceof Buffer) passedThrough(chunk.length)
     return super.push(chunk, encoding) && this.chunks < CHUNKS_PER_TURN
   }
 
