@@ -3,15 +3,15 @@ import { Agent } from 'node:http'
 import { connect } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { call } from '../test/support/client.js'
-import { withServer } from './support/contenders.js'
+import { INFRABIN, withServer } from './support/contenders.js'
 import { format, printTable } from './support/figures.js'
 
 const TOTAL = 1_000_000
 const CHECKPOINTS = 5
 const CLIENTS = 32
 const PROBED = {
-  name: 'infrabin',
-  command: [process.execPath, '--expose-gc', '--import', './bench/support/heap-probe.js', 'dist/main.js'],
+  ...INFRABIN,
+  command: INFRABIN.command.toSpliced(1, 0, '--expose-gc', '--import', './bench/support/heap-probe.js'),
 }
 
 /** Each gives a path and options that no other request has. */
