@@ -25,8 +25,7 @@ COPY --from=build /app/dist dist
 # A number, because the kubelet cannot tell whether a name is root.
 USER 65532:65532
 EXPOSE 8080
-# Left alone, V8 gives new objects 1 MiB under a limit of 512Mi, which costs a sixth of the speed, and up to 64 MiB
-# under no limit, which costs 100 MB under load.
+# Left alone, V8 makes its young heap too small under a memory limit and too large under none (docs/performance.md).
 # No shell or npm in between, so that node is PID 1 and gets SIGTERM. Arguments are infrabin's own.
 ENTRYPOINT ["node", "--max-semi-space-size=16", "/app/dist/main.js"]
 CMD ["serve"]
