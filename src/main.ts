@@ -25,6 +25,8 @@ function report(error: unknown): number {
 process.stdout.on('error', () => {})
 process.stderr.on('error', () => {})
 
+// A command that never ends, with nothing left to wait for, must not pass for a success.
+process.exitCode = 1
 main(process.argv.slice(2))
   .catch(report)
   .then((code) => {

@@ -31,7 +31,7 @@ export class Http1Request extends IncomingMessage {
     setImmediate(() => {
       this.resting = false
       this.chunks = 0
-      super._read(size)
+      if (!this.destroyed) super._read(size)
     })
   }
 

@@ -4,7 +4,9 @@ import type { Socket } from 'node:net'
 export const LINGER_MS = 2000
 
 function destroyLater(socket: Socket): void {
-  setTimeout(() => socket.destroy(), LINGER_MS).unref()
+  if (socket.destroyed) return
+  const timer = setTimeout(() => socket.destroy(), LINGER_MS).unref()
+  socket.once('close', () => clearTimeout(timer))
 }
 
 /** Ends our side and reads on for a moment. Closing at once would reset a client that is still sending, and lose its answer. */
