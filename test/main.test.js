@@ -4,7 +4,7 @@ import { flagOf, settingsOf } from '../dist/config/schema.js'
 import { SAFE_ENV } from './support/environment.js'
 import { tempFile } from './support/files.js'
 import { infrabin, listening, MAIN, serveProcess, start } from './support/process.js'
-import { tcpServer } from './support/servers.js'
+import { CLOSED_PORT, tcpServer } from './support/servers.js'
 
 t.test('--version and --help', async (t) => {
   const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url)))
@@ -49,12 +49,12 @@ t.test('a flag wins over the environment, and that over --env-file', async (t) =
 t.test(
   'the bundled command loads every optional part, also where ES modules cannot be required',
   async (t) => {
-    const closed = 'http://127.0.0.1:9'
+    const closed = `http://127.0.0.1:${CLOSED_PORT}`
     const env = {
       ...SAFE_ENV,
       ...Object.fromEntries(['HTTPS', 'H2C', 'GRPC', 'TCP', 'UDP'].map((name) => [`${name}_PORT`, '0'])),
       STUBS: '[{path: /hello, body: hi}]',
-      REDIS_URL: 'redis://127.0.0.1:9',
+      REDIS_URL: `redis://127.0.0.1:${CLOSED_PORT}`,
       OTEL_EXPORTER_OTLP_ENDPOINT: closed,
       CONSUL_AGENT: closed,
     }

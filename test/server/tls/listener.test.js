@@ -4,7 +4,7 @@ import { renameSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { connect } from 'node:tls'
 import t from 'tap'
-import { authority, certificate } from '../../support/certificates.js'
+import { authority, certificate, indented } from '../../support/certificates.js'
 import { call, rawCall, rawSocket } from '../../support/client.js'
 import { savedForms, tempDir, tempFile } from '../../support/files.js'
 import { http2Client } from '../../support/http2-client.js'
@@ -95,7 +95,7 @@ t.test('TLS_CLIENT_AUTH', async (t) => {
 
 t.test('files are read however they were saved', async (t) => {
   const { cert, key } = await certificate({ subject: 'CN=saved' })
-  const forms = { ...savedForms(key + cert), indented: (key + cert).replace(/^/gm, '    ') }
+  const forms = { ...savedForms(key + cert), indented: indented(key + cert) }
   for (const [form, both] of Object.entries(forms)) {
     const { served } = await https(t, files(t, { cert: both, key: both }))
     t.equal((await served()).subject, 'CN=saved', form)

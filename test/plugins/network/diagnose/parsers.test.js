@@ -5,7 +5,7 @@ import { excerptOf, protocolOf } from '../../../../dist/plugins/network/diagnose
 import { prefersText } from '../../../../dist/plugins/network/diagnose/route.js'
 import { parseDiagnoseTarget } from '../../../../dist/plugins/network/diagnose/target.js'
 import { parseDnsName, reverseName } from '../../../../dist/plugins/network/dns/names.js'
-import { authority } from '../../../support/certificates.js'
+import { authority, indented } from '../../../support/certificates.js'
 import { holds, neverCrashes } from '../../../support/properties.js'
 
 const piece = fc.constantFrom(
@@ -65,7 +65,7 @@ t.test('names', async (t) => {
 
 t.test('certificates', async (t) => {
   const { cert, key } = await authority()
-  t.equal(parseCertificates(`# a bundle\r\n${cert}${key}${cert.replace(/^/gm, '    ')}`).length, 2)
+  t.equal(parseCertificates(`# a bundle\r\n${cert}${key}${indented(cert)}`).length, 2)
   const cut = fc
     .tuple(fc.nat(cert.length), fc.string())
     .map(([at, junk]) => cert.slice(0, at) + junk + cert.slice(at + 1))
