@@ -64,8 +64,7 @@ export async function delays({ rounds }) {
   try {
     for (let i = 0; i < rounds; i++) {
       for (const { contender, load, runs } of rows) {
-        const command = cap?.enter(contender.command) ?? contender.command
-        await withServer({ ...contender, command }, async (server) => {
+        await withServer(cap?.enter(contender) ?? contender, async (server) => {
           runs.push({ ...(await LOADS[load](server)), peak: server.memory('VmHWM') })
         })
       }

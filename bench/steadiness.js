@@ -32,8 +32,7 @@ async function endure(server) {
 
 export async function steadiness() {
   const cap = memoryCap(CAP_MIB * 2 ** 20)
-  const command = cap?.enter(INFRABIN.command) ?? INFRABIN.command
-  const rows = await withServer({ ...INFRABIN, command }, endure, TIMEOUTS).finally(cap?.remove)
+  const rows = await withServer(cap?.enter(INFRABIN) ?? INFRABIN, endure, TIMEOUTS).finally(cap?.remove)
   const where = cap
     ? `in a cgroup limited to ${CAP_MIB} MiB`
     : `with no cap, as no cgroup could be made here; compare the peaks with ${CAP_MIB} MiB`

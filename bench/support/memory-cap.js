@@ -8,7 +8,7 @@ const VERSIONS = [
 
 /**
  * A cgroup with a memory limit, inside this process's own so that any limit on that still holds. `enter` makes a
- * command start in it, as in a container. Undefined where this user may not make one.
+ * contender start in it, as in a container. Undefined where this user may not make one.
  */
 export function memoryCap(bytes) {
   const groups = readFileSync('/proc/self/cgroup', 'utf8')
@@ -29,6 +29,9 @@ export function memoryCap(bytes) {
     remove()
     return undefined
   }
-  const enter = (command) => ['sh', '-c', 'echo $$ > "$0/cgroup.procs" && exec "$@"', path, ...command]
+  const enter = (contender) => ({
+    ...contender,
+    command: ['sh', '-c', 'echo $$ > "$0/cgroup.procs" && exec "$@"', path, ...contender.command],
+  })
   return { enter, remove }
 }
