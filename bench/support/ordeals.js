@@ -19,7 +19,7 @@ const times = (count, one) => Promise.all(Array.from({ length: count }, (_, i) =
 
 /** The status, and the limit that the answer names. */
 function outcome(status, text) {
-  const named = /\(([A-Z]+_[A-Z_]+)\)[^(]*$|(\d+ levels|at most \d+ MiB)/.exec(text)
+  const named = /\(([A-Z]+_[A-Z_]+)\)[^(]*$|(\d+ levels|\d+ values)/.exec(text)
   return named ? `${status} ${named[1] ?? named[2]}` : String(status)
 }
 
