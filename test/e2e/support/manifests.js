@@ -1,6 +1,6 @@
 import { parseAllDocuments } from 'yaml'
 import { tempDir, tempFile } from '../../support/files.js'
-import { attempt, run, tool } from './tools.js'
+import { attempt, run } from './tools.js'
 
 export const CHART = 'helm/infrabin'
 
@@ -29,15 +29,9 @@ export async function render(t, values, { release = 'infrabin', args = [] } = {}
   return parseObjects(stdout)
 }
 
-/** What `kubectl apply -k` would send. Without kubectl, kustomize itself gives the same. */
+/** What `kubectl apply -k` would send. */
 export async function kustomize(t, dir) {
-  let command = ['kubectl', ['kustomize', dir]]
-  try {
-    tool('kubectl')
-  } catch {
-    command = ['kustomize', ['build', dir]]
-  }
-  return parseObjects(await run(t, ...command, offline(t)))
+  return parseObjects(await run(t, 'kubectl', ['kustomize', dir], offline(t)))
 }
 
 export function ofKind(objects, ...kinds) {

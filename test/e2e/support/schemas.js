@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { ROOT } from '../../support/files.js'
+import { TOOLS } from './tools.js'
 
 const CRD_PACKAGES = {
   'gateway.networking.k8s.io': 'gateway-api',
@@ -12,7 +12,7 @@ const CRD_PACKAGES = {
 async function modelOf({ apiVersion, kind }) {
   const crds = CRD_PACKAGES[apiVersion.split('/')[0]]
   const name = crds ? `@kubernetes-models/${crds}` : 'kubernetes-models'
-  const dir = join(ROOT, '.tools/schemas', crds ?? name, 'node_modules', name)
+  const dir = join(TOOLS, 'schemas', crds ?? name, 'node_modules', name)
   if (!existsSync(dir)) throw new Error(`${name} is not installed; run .ci/install-tools`)
   const file = join(dir, apiVersion, `${kind}.js`)
   return existsSync(file) ? (await import(pathToFileURL(file)))[kind] : undefined

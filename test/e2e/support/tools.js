@@ -1,11 +1,15 @@
 import { accessSync, constants } from 'node:fs'
+import { homedir } from 'node:os'
 import { delimiter, join } from 'node:path'
 import { ROOT } from '../../support/files.js'
 import { start } from '../../support/process.js'
 
+/** Where .ci/install-tools puts programs, as in .ci/tools-folder. */
+export const TOOLS = process.env.INFRABIN_TOOLS || join(homedir(), '.cache/infrabin-tools')
+
 /** The path of an outside program. A missing one fails the test. */
 export function tool(name) {
-  for (const dir of [join(ROOT, '.tools/bin'), ...process.env.PATH.split(delimiter), '/usr/sbin']) {
+  for (const dir of [join(TOOLS, 'bin'), ...process.env.PATH.split(delimiter), '/usr/sbin']) {
     try {
       accessSync(join(dir, name), constants.X_OK)
       return join(dir, name)
