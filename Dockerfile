@@ -12,7 +12,8 @@ COPY build.js tsconfig*.json ./
 COPY src src
 RUN npm run build \
   && npm prune --omit=dev --ignore-scripts --no-audit --no-fund \
-  && chmod -R a+rX,go-w package.json node_modules dist
+  && mkdir bin && ln -s /app/dist/main.js bin/infrabin \
+  && chmod -R a+rX,go-w package.json node_modules dist bin
 
 FROM ${RUNTIME_IMAGE}
 LABEL org.opencontainers.image.title="infrabin" \
@@ -22,6 +23,8 @@ WORKDIR /app
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/package.json ./
 COPY --from=build /app/dist dist
+# For `kubectl exec` and `kubectl debug`, which replace the entrypoint.
+COPY --from=build /app/bin /usr/local/bin
 # A number, because the kubelet cannot tell whether a name is root.
 USER 65532:65532
 EXPOSE 8080
