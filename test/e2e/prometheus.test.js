@@ -1,10 +1,9 @@
 import t from 'tap'
 import { call } from '../support/client.js'
 import { tempDir, tempFile } from '../support/files.js'
-import { start } from '../support/process.js'
+import { serveProcess, start } from '../support/process.js'
 import { until } from '../support/until.js'
 import { ALL_PORTS } from './support/chart-values.js'
-import { localCluster } from './support/local-cluster.js'
 import { find, render } from './support/manifests.js'
 import { attempt, tool } from './support/tools.js'
 
@@ -28,16 +27,11 @@ async function prometheus(t, job) {
 }
 
 t.test('metrics, on the port and path that the ServiceMonitor names', async (t) => {
-  const objects = await render(t, {
-    replicas: 2,
-    appVersion: 'v7',
-    ports: ALL_PORTS,
-    faults: [{ match: { path: '/gzip' }, status: 503 }],
-    serviceMonitor: { enabled: true },
-  })
-  const { pods } = await localCluster(t, objects)
+  const objects = await render(t, { ports: ALL_PORTS, serviceMonitor: { enabled: true } })
   const [{ port, path }] = find(objects, 'ServiceMonitor').spec.endpoints
-  const targets = pods.map((pod) => `${pod.address}:${pod.portOf(port)}`)
+  const env = { APP_VERSION: 'v7', METRICS_PORT: '0', FAULTS: '[{match: {path: /gzip}, status: 503}]' }
+  const pods = await Promise.all([serveProcess(t, env), serveProcess(t, env)])
+  const targets = pods.map(({ ports }) => `127.0.0.1:${ports[port]}`)
   for (const pod of pods)
     for (const route of ['/status/418', '/gzip', '/no/such/path']) await pod.request(route)
   await pods[0].post('/healthcheck/readiness/fail')

@@ -6,7 +6,7 @@ import { clientFor, logCollector } from './running.js'
 
 export const MAIN = join(ROOT, 'dist/main.js')
 
-/** Starts a program, and kills it when the test ends. `exited` resolves to `{ code, signal, stdout, stderr }`. */
+/** Starts a program, and kills it when the test, if any, ends. `exited` resolves to `{ code, signal, stdout, stderr }`. */
 export function start(t, command, args, options = {}) {
   const child = spawn(command, args, options)
   const output = { stdout: '', stderr: '' }
@@ -18,7 +18,7 @@ export function start(t, command, args, options = {}) {
   const exited = new Promise((resolve, reject) => {
     child.on('error', reject).on('close', (code, signal) => resolve({ code, signal, ...output }))
   })
-  t.teardown(async () => {
+  t?.teardown(async () => {
     child.kill('SIGKILL')
     await exited
   })

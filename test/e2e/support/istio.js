@@ -1,12 +1,8 @@
 import { cluster, envoy } from './envoy.js'
-import { endpoints } from './local-cluster.js'
+import { selects } from './manifests.js'
 
-function weighted(clusters) {
-  return { weighted_clusters: { clusters }, timeout: '0s' }
-}
-
-/** An Envoy set up as Istio sets up a sidecar, for the fields that the example uses. */
-export function istioSidecar(t, { podsWith }, { virtualService, destinationRule }) {
+/** An Envoy set up as Istio sets up a sidecar, for the fields that the example uses. A pod is `{ labels, port }`. */
+export function istioSidecar(t, pods, { virtualService, destinationRule }) {
   const { subsets, trafficPolicy } = destinationRule.spec
   const { consecutive5xxErrors, interval, baseEjectionTime, maxEjectionPercent } =
     trafficPolicy.outlierDetection
@@ -17,9 +13,8 @@ export function istioSidecar(t, { podsWith }, { virtualService, destinationRule 
     max_ejection_percent: maxEjectionPercent,
     enforcing_success_rate: 0,
   }
-  const clusters = subsets.map(({ name, labels }) =>
-    cluster(name, [], { ...endpoints(name, podsWith(labels)), outlier_detection }),
-  )
+  const portsWith = (labels) => pods.filter((pod) => selects(labels, pod.labels)).map(({ port }) => port)
+  const clusters = subsets.map(({ name, labels }) => cluster(name, portsWith(labels), { outlier_detection }))
 
   const anotherHost = {
     name: 'envoy.retry_host_predicates.previous_hosts',
@@ -34,7 +29,10 @@ export function istioSidecar(t, { podsWith }, { virtualService, destinationRule 
         headers: Object.entries(headers).map(([name, string_match]) => ({ name, string_match })),
       },
       route: {
-        ...weighted(route.map(({ destination, weight }) => ({ name: destination.subset, weight }))),
+        weighted_clusters: {
+          clusters: route.map(({ destination, weight }) => ({ name: destination.subset, weight })),
+        },
+        timeout: '0s',
         ...(retries.attempts > 0 && {
           retry_policy: {
             retry_on: retries.retryOn,
@@ -49,12 +47,4 @@ export function istioSidecar(t, { podsWith }, { virtualService, destinationRule 
   // Istio lifts this limit, which is 3 retries at a time.
   for (const each of clusters) each.circuit_breakers = { thresholds: [{ max_retries: 1024 }] }
   return envoy(t, { clusters, routes })
-}
-
-/** An Envoy that follows the first rule of an HTTPRoute. */
-export function gateway(t, { service }, httpRoute) {
-  const [{ matches, backendRefs }] = httpRoute.spec.rules
-  const clusters = backendRefs.map(({ name }) => cluster(name, [], endpoints(name, service(name).pods)))
-  const route = weighted(backendRefs.map(({ name, weight }) => ({ name, weight })))
-  return envoy(t, { clusters, routes: [{ match: { prefix: matches[0].path.value }, route }] })
 }

@@ -1,0 +1,80 @@
+import t from 'tap'
+import { call } from '../support/client.js'
+import { COMMANDS, isForCluster, terminal } from './support/manual.js'
+import { eventually, namespace } from './support/namespace.js'
+
+const commandsOf = (heading) => COMMANDS.get(`docs/kubernetes.md: ${heading}`)
+const README = COMMANDS.get('README.md: infrabin').filter(isForCluster)
+
+t.test('every section with a kubectl or helm command is run, but for the one that needs Istio', async (t) => {
+  const sections = [...COMMANDS].filter(([, commands]) => commands.some(isForCluster)).map(([name]) => name)
+  t.strictSame(sections, [
+    'README.md: infrabin',
+    ...[
+      'Plain manifests',
+      "From inside anybody's pod",
+      'The chart',
+      'A readiness drill',
+      'A Gateway API canary', // own/gateway.test.js
+      'A mesh of plain Envoy', // mesh.test.js
+      'An Istio split, with retries and outlier detection',
+    ].map((heading) => `docs/kubernetes.md: ${heading}`),
+  ])
+})
+
+/** Runs the command that forwards port 8080, for as long as the test. */
+async function forward(t, command) {
+  const { child, output } = terminal(t).launch(command)
+  await eventually(() => {
+    if (child.exitCode !== null) throw new Error(`${command}: ${output.stderr}`)
+    return output.stdout.includes('Forwarding from 127.0.0.1:8080')
+  }, command)
+}
+
+t.test('the plain manifests', async (t) => {
+  const ns = await namespace(t, { name: 'infrabin', labels: {} })
+  const { run } = terminal(t)
+  const commands = commandsOf('Plain manifests')
+  t.strictSame(
+    commands,
+    README.filter((each) => each.startsWith('kubectl')),
+    'the README has the same',
+  )
+  await run(...commands.slice(0, -1))
+
+  t.test('three pods know who they are, and find each other', async (t) => {
+    await forward(t, commands.at(-1))
+    const pods = await ns.pods()
+    const { json } = await call('http://127.0.0.1:8080/')
+    const { node, address } = pods.find(({ name }) => name === json.pod)
+    t.hasStrict(json, { message: 'infrabin is running', namespace: 'infrabin', node, ip: address })
+    const found = async () =>
+      (await call('http://127.0.0.1:8080/fleet')).json.pods.map(({ pod }) => pod).sort()
+    await eventually(async () => (await found()).length === 3)
+    t.strictSame(await found(), pods.map(({ name }) => name).sort())
+  })
+
+  t.test("diagnosing from inside anybody's pod, under the restricted standard", async (t) => {
+    t.equal(
+      (await ns.get('namespace', ns.name)).metadata.labels['pod-security.kubernetes.io/enforce'],
+      'restricted',
+    )
+    const theirs = await ns.pod('theirs')
+    const env = { NAMESPACE: ns.name, POD: theirs.name, TARGET: 'http://infrabin' }
+    const [fromOurs, fromTheirs] = await terminal(t, env).run(...commandsOf("From inside anybody's pod"))
+    t.match(fromOurs, /http +ok .* 200 OK, .* pod infrabin-/)
+    t.match(fromTheirs, /http +ok .* 200 OK, .* pod infrabin-/)
+    t.match(fromTheirs, `from ${theirs.address}:`, "it has that pod's address")
+  })
+})
+
+t.test('the chart', async (t) => {
+  await namespace(t, { name: 'infrabin', labels: {} })
+  const { run } = terminal(t)
+  const withHelm = README.filter((each) => !each.startsWith('kubectl apply'))
+  await run(...withHelm.slice(0, -1))
+  await forward(t, withHelm.at(-1))
+  t.equal((await call('http://127.0.0.1:8080/')).json.message, 'infrabin is running')
+  t.match((await run(...commandsOf('The chart'))).at(-1), /PASS .*the Service reaches a ready pod/)
+  t.match((await run(...commandsOf('A readiness drill'))).at(-1), /PASS .*traffic returns to it/)
+})

@@ -1,0 +1,54 @@
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import t from 'tap'
+import { COMMANDS, terminal } from '../support/manual.js'
+import { eventually, namespace } from '../support/namespace.js'
+import { losesNothingInRestart } from '../support/rolling-restart.js'
+
+const GATEWAY = 'http://edge.envoy-gateway-system'
+
+t.test('behind Envoy Gateway', async (t) => {
+  const ns = await namespace(t, { name: 'infrabin' })
+  const { cwd, launch, run } = terminal(t)
+  const [applyGateway, install, helmTest] = COMMANDS.get('docs/kubernetes.md: A Gateway API canary')
+
+  /** A true split fails by chance up to once in 1,000 runs, so a failure of that alone gets a second draw. */
+  async function test() {
+    const first = await launch(helmTest).exited
+    return /FAIL +the canary gets a tenth/.test(first.stdout) ? launch(helmTest).exited : first
+  }
+
+  t.test('the canary example passes', async (t) => {
+    await run(applyGateway, install)
+    // A true error rate of 2% also exceeds the budget of 5% in 500 requests by chance, once in 73,000 runs.
+    t.match(await test(), { code: 0, stdout: /PASS +its failures stay within the budget/ })
+  })
+
+  t.test('its scenario fails without the weights', async (t) => {
+    await run(`${install} --set tests.base=http://infrabin`)
+    t.match(await launch(helmTest).exited, { code: 1, stdout: /FAIL +the canary gets a tenth/ })
+  })
+
+  t.test('and at the higher rate', async (t) => {
+    const file = join(cwd, 'examples/gateway-canary/values.yaml')
+    writeFileSync(file, readFileSync(file, 'utf8').replace('rate: 0.2', 'rate: 0.9'))
+    await run(install)
+    const canaries = async () => (await ns.get('pods', '-l', 'variant=canary')).items
+    await eventually(async () => (await canaries()).length === 1, 'the old canary to go')
+    const { code, stdout } = await test()
+    t.equal(code, 1)
+    t.match(stdout, /PASS +the canary gets a tenth.*FAIL +its failures stay within the budget/s)
+  })
+
+  t.test('a rolling restart of pods in two zones loses nothing', async (t) => {
+    const values = { httpRoute: { enabled: true, parentRefs: [{ name: 'edge' }] } }
+    const [client] = await Promise.all([ns.pod('client'), ns.install(values)])
+    await eventually(async () => (await ns.get('pods', '-l', 'app=infrabin')).items.length === 3)
+    const { pods } = (await (await ns.pods())[0].request('/fleet')).json
+    const places = new Set(
+      pods.filter(({ reachable }) => reachable).map(({ node, zone }) => `${node} ${zone}`),
+    )
+    t.strictSame([...places].sort(), ['node1 zone-1', 'node2 zone-2'])
+    await losesNothingInRestart(t, ns, client, GATEWAY)
+  })
+})
