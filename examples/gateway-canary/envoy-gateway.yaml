@@ -10,6 +10,8 @@ kind: EnvoyProxy
 metadata:
   name: edge
 spec:
+  # Keeps what the cluster has set for all its gateways, such as the image.
+  mergeType: StrategicMerge
   provider:
     type: Kubernetes
     kubernetes:

@@ -11,9 +11,15 @@ t.test('the NetworkPolicy lets in and out just what it says', async (t) => {
     replicas: 2,
     ports: { tcp: on, udp: on, metrics: on },
     // A port that the pods open, and the chart does not know.
-    env: { H2C_PORT: 8081 },
+    envFrom: [{ configMapRef: { name: 'unlisted' } }],
     redis: { bundled: on },
   }
+  await ns.apply({
+    apiVersion: 'v1',
+    kind: 'ConfigMap',
+    metadata: { name: 'unlisted' },
+    data: { H2C_PORT: '8081' },
+  })
   const listening = { command: undefined, readinessProbe: { tcpSocket: { port: 8080 }, periodSeconds: 1 } }
   const [[server, peer], friend, scraper, stranger, outsider] = await Promise.all([
     ns.install(values),

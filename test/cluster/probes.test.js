@@ -96,7 +96,11 @@ t.test('/crash gives its exit code, and /load/memory meets the OOM killer', asyn
   t.equal((await client.post(`http://${growing.address}:8080/load/memory?size=600Mi&for=2m`)).status, 202)
   t.hasStrict(await lastEnd(crashing), { exitCode: 42, reason: 'Error' })
   t.hasStrict(await lastEnd(growing), { exitCode: 137, reason: 'OOMKilled' })
-  t.match(await ns.kubectl('logs', growing.name, '--previous'), /600MiB/, 'the log says what was asked for')
+  t.match(
+    await ns.kubectl('logs', growing.name, '--previous'),
+    /"bytes":629145600/,
+    'the log says what was asked for',
+  )
 })
 
 t.test('a bad setting shows in the status of the pod', async (t) => {

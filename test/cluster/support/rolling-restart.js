@@ -54,9 +54,9 @@ export async function losesNothingInRestart(t, ns, client, url) {
     await eventually(() => pods.every(({ name }) => seen().pods[name]), 'traffic on every pod')
     return pods
   }
-  const isUp = async () =>
-    (await client.whoAnswers(url)).filter((each) => each.startsWith('200')).length === 3
-  await eventually(isUp, `three pods behind ${url}`)
+  const expected = (await ns.pods()).map(({ name }) => `200 ${name}`)
+  const isUp = async () => (await client.whoAnswers(url)).every((each) => expected.includes(each))
+  await eventually(isUp, `only these pods behind ${url}`)
 
   const { seen, stop } = traffic(client, url)
   let pods = await everyPodAnswers(seen)
