@@ -54,7 +54,7 @@ execFileSync(process.execPath, [createRequire(import.meta.url).resolve('typescri
 const shared = { bundle: true, minifyWhitespace: true, minifySyntax: true, logLevel: 'warning' }
 await build({
   ...shared,
-  entryPoints: ['./src/plugins/ui/client/main.tsx'],
+  entryPoints: ['./src/dashboard/main.tsx'],
   outdir: 'dist/dashboard',
   format: 'esm',
   minifyIdentifiers: true,

@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { COMMANDS } from './cli/commands.js'
-import { ConfigError, InputError, messageOf } from './core/errors.js'
-import { RELEASE } from './core/identity.js'
-import { printable } from './core/terminal.js'
+import { ConfigError, InputError, messageOf } from './lib/errors.js'
+import { RELEASE } from './lib/package.js'
+import { printable } from './lib/terminal.js'
 
 async function main(args: string[]): Promise<number> {
   const [first = '', ...rest] = args

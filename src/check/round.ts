@@ -1,5 +1,5 @@
-import { elapsedMs } from '../core/durations.js'
-import { OutboundError } from '../core/outbound/failure.js'
+import { elapsedMs } from '../lib/durations.js'
+import { OutboundError } from '../outbound/failure.js'
 import type { Answer } from './client/answer.js'
 import { Cookies } from './client/cookies.js'
 import type { Dialer } from './client/dialer.js'

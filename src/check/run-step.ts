@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { withDeadline } from '../core/deadline.js'
-import { formatDuration } from '../core/durations.js'
+import { withDeadline } from '../lib/deadline.js'
+import { formatDuration } from '../lib/durations.js'
 import { orUnreadable } from './expect/expectation.js'
 import type { Finding } from './report/report.js'
 import { type RoundResult, runRound, type Session } from './round.js'

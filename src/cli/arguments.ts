@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util'
-import { InputError, quote } from '../core/errors.js'
+import { InputError, quote } from '../lib/errors.js'
 
 export interface Flag {
   /** What the help calls its value. A flag without one is a switch. */

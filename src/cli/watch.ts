@@ -1,11 +1,96 @@
 import { createDialer } from '../check/client/dialer.js'
-import { jsonView, liveView, plainView } from '../check/watch/views.js'
-import { Watch } from '../check/watch/watch.js'
-import { interruption } from '../core/interruption.js'
-import { paintFor } from '../core/terminal.js'
-import { helpFor, readArguments, wantsHelp } from './arguments.js'
+import { tlsOptions } from '../check/client/tls.js'
+import { NOT_AN_ERROR, parseStatuses } from '../check/expect/status.js'
+import { checkSendable } from '../check/scenario/request.js'
+import { selectedHeader } from '../check/scenario/selector.js'
+import { parseSpan } from '../lib/durations.js'
+import { InputError, named, quote } from '../lib/errors.js'
+import { checkHeader, parseMethod } from '../lib/http.js'
+import { interruption } from '../lib/signals.js'
+import { paintFor } from '../lib/terminal.js'
+import { parseUrl } from '../outbound/target.js'
+import { jsonView, liveView, plainView } from '../watch/views.js'
+import { Watch, type WatchOptions } from '../watch/watch.js'
+import { type Arguments, helpFor, readArguments, splitHeader, wantsHelp } from './arguments.js'
 import type { Command } from './commands.js'
-import { SYNTAX, watchOptions } from './watch-options.js'
+
+const [LEAST_RATE, MOST_RATE] = [0.01, 1000]
+
+export const SYNTAX = {
+  command: 'watch',
+  operand: 'URL',
+  about: [
+    'Sends a steady rate of requests, and shows shares, errors, latency and outages.',
+    'Ctrl-C ends it with a summary. Exits with 1 if no request succeeded, and 2 for a bad flag.',
+  ],
+  flags: {
+    rate: { value: 'N', description: `Requests a second, from ${LEAST_RATE} to ${MOST_RATE} (default 20)` },
+    duration: { value: 'TIME', description: 'Stop after this long, as in 30s or 5m' },
+    by: { value: 'GROUP', description: 'pod (default), version, zone or header.NAME' },
+    header: { value: "'NAME: VALUE'", short: 'H', description: 'Send this header; may be repeated' },
+    method: { value: 'METHOD', short: 'X', description: 'Default: GET' },
+    status: { value: 'LIST', description: 'What succeeds, as in 2xx,404 (default: below 400)' },
+    timeout: { value: 'TIME', description: 'For each request (default 5s)' },
+    'keep-alive': { description: 'Reuse connections, which hides balancing by connection' },
+    json: { description: 'Print only the summary, as JSON' },
+    ca: { value: 'FILE', description: 'Trust these certificates' },
+    cert: { value: 'FILE', description: 'A client certificate, with --key' },
+    key: { value: 'FILE', description: 'Its private key' },
+    'server-name': { value: 'NAME', description: 'The TLS name to send and verify' },
+    insecure: { short: 'k', description: "Do not verify the server's certificate" },
+  },
+}
+
+type FlagName = keyof typeof SYNTAX.flags
+
+function parseRate(text: string): number {
+  const rate = Number(/^(\d*\.?\d+)(?:\/s)?$/.exec(text.trim())?.[1])
+  if (rate >= LEAST_RATE && rate <= MOST_RATE) return rate
+  throw new InputError(
+    `${quote(text)} is not a number of requests a second from ${LEAST_RATE} to ${MOST_RATE}`,
+  )
+}
+
+function parseHeader(text: string): [string, string] {
+  const [name, value] = splitHeader(text)
+  checkHeader(name, value)
+  checkSendable(name)
+  return [name, value]
+}
+
+function parseBy(name: string): WatchOptions['by'] {
+  const header = selectedHeader(name)
+  if (header) return { name, header }
+  throw new InputError(`${quote(name)} is not pod, version, zone or header.NAME`)
+}
+
+export function watchOptions(given: Arguments<FlagName>): WatchOptions {
+  const flag = <T>(name: FlagName, parse: (text: string) => T, fallback: T): T => {
+    const text = given.get(name)
+    return text === undefined ? fallback : named(`--${name}`, () => parse(text))
+  }
+  const tls = {
+    ca: given.get('ca'),
+    cert: given.get('cert'),
+    key: given.get('key'),
+    server_name: given.get('server-name'),
+    insecure: given.has('insecure'),
+  }
+  return {
+    rate: flag('rate', parseRate, 20),
+    durationMs: flag('duration', parseSpan, Number.POSITIVE_INFINITY),
+    by: flag('by', parseBy, parseBy('pod')),
+    target: {
+      url: parseUrl(given.operand),
+      method: flag('method', parseMethod, 'GET'),
+      headers: named('--header', () => given.all('header').map(parseHeader)),
+      status: flag('status', (list) => parseStatuses(list.split(',')), NOT_AN_ERROR),
+      timeoutMs: flag('timeout', parseSpan, 5000),
+      keepAlive: given.has('keep-alive'),
+      tls: tlsOptions(tls, '.'),
+    },
+  }
+}
 
 export const run: Command = async (args, environment) => {
   const out = process.stdout

@@ -1,4 +1,4 @@
-import { InputError } from '../core/errors.js'
+import { InputError } from '../lib/errors.js'
 import type { Environment } from './schema.js'
 
 const NAME = /^\s*(?:export\s+)?([A-Za-z_][\w.-]*)\s*=[ \t\u00a0]*/

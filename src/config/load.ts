@@ -1,6 +1,6 @@
 import { Ajv, type SchemaValidateFunction } from 'ajv'
 import { envSchema } from 'env-schema'
-import { ConfigError, InputError } from '../core/errors.js'
+import { ConfigError, InputError } from '../lib/errors.js'
 import { type Config, type Environment, type Settings, settingsOf } from './schema.js'
 import type { Kind } from './setting.js'
 

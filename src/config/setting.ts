@@ -1,8 +1,8 @@
 import { type TOptional, type TUnsafe, Type } from '@sinclair/typebox'
-import { parseDuration, parseSpan } from '../core/durations.js'
-import { InputError, quote } from '../core/errors.js'
-import { maskEmbedded } from '../core/secrets.js'
-import { parseSize } from '../core/sizes.js'
+import { parseDuration, parseSpan } from '../lib/durations.js'
+import { InputError, quote } from '../lib/errors.js'
+import { maskEmbedded } from '../lib/secrets.js'
+import { parseSize } from '../lib/sizes.js'
 
 /** How a variable's text becomes a value. */
 export interface Kind<T> {

@@ -1,7 +1,7 @@
 import { type Config, settingsOf } from '../config/schema.js'
-import { glob } from './glob.js'
-import { isObject } from './json.js'
-import { looksSecret, MASK, maskEmbedded } from './secrets.js'
+import { glob } from '../lib/glob.js'
+import { isObject } from '../lib/json.js'
+import { looksSecret, MASK, maskEmbedded } from '../lib/secrets.js'
 
 /** Shorter credentials would match inside unrelated values, and give themselves away by what is masked. */
 const MIN_SEARCHED_LENGTH = 6

@@ -1,11 +1,8 @@
 import { randomBytes } from 'node:crypto'
-import { readFileSync } from 'node:fs'
-import { hostname } from 'node:os'
+import { hostname, networkInterfaces } from 'node:os'
 import type { Config } from '../config/schema.js'
-import { packageFile } from './package-files.js'
-
-/** The release of infrabin itself, as against `APP_VERSION`, the version that a pod plays. */
-export const RELEASE: string = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')).version
+import type { HostPort } from '../lib/addresses.js'
+import type { App } from './types.js'
 
 /** Who is answering. A fact that the environment does not give is null, never a guess. */
 export interface Identity {
@@ -46,4 +43,32 @@ export function createIdentity(config: Config): Identity {
       ...(config.ZONE && { 'x-infrabin-zone': headerSafe(config.ZONE) }),
     },
   }
+}
+
+function boundHost({ config: { HOST } }: App): string | undefined {
+  return HOST === '::' || HOST === '0.0.0.0' ? undefined : HOST
+}
+
+function firstInterfaceAddress(): string | undefined {
+  const usable = Object.values(networkInterfaces())
+    .flatMap((addresses) => addresses ?? [])
+    .filter(({ internal, address }) => !internal && !/^(fe80:|169\.254\.)/.test(address))
+  return (usable.find(({ family }) => family === 'IPv4') ?? usable[0])?.address
+}
+
+export function ownPort({ lifecycle, config }: App): number {
+  return lifecycle.ports.http ?? config.PORT
+}
+
+/** Where other machines find this pod's HTTP port. */
+export function ownAddress(app: App): HostPort {
+  return {
+    host: boundHost(app) ?? app.identity.ip ?? firstInterfaceAddress() ?? '127.0.0.1',
+    port: ownPort(app),
+  }
+}
+
+/** Where this pod finds its own HTTP port, whatever the state of the network. */
+export function localAddress(app: App): HostPort {
+  return { host: boundHost(app) ?? '127.0.0.1', port: ownPort(app) }
 }

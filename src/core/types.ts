@@ -8,15 +8,14 @@ import type {
   RawServerDefault,
 } from 'fastify'
 import type { Config } from '../config/schema.js'
+import type { Outbound } from '../outbound/outbound.js'
 import type { Access } from './access/access.js'
-import type { RouteTable } from './http/route-table.js'
 import type { Identity } from './identity.js'
 import type { Lifecycle } from './lifecycle.js'
-import type { Logger } from './log.js'
-import type { LogSink } from './log-sink.js'
-import type { Metrics } from './metrics.js'
-import type { Outbound } from './outbound/outbound.js'
-import type { ProbeBoard } from './probe-board.js'
+import type { Logger, LogSink } from './observe/log.js'
+import type { Metrics } from './observe/metrics.js'
+import type { ProbeBoard } from './probes.js'
+import type { RouteTable } from './routes/table.js'
 
 /** Types a handler's input from its schema. Response schemas only document: nothing is filtered from an answer. */
 interface SchemaTypes extends FastifyTypeProvider {

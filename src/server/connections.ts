@@ -1,9 +1,95 @@
 import type { Socket } from 'node:net'
-import { markSurplus } from '../core/http/arrival.js'
+import { Counter, Gauge } from 'prom-client'
+import { markSurplus } from '../core/request/arrival.js'
 import type { App } from '../core/types.js'
-import { ConnectionMetrics } from './connection-metrics.js'
-import { stallMessage, watchStalls } from './stalls.js'
-import { sparingWarner, type Warn } from './warnings.js'
+import { formatDuration } from '../lib/durations.js'
+import { sparingWarner, type Warn } from './refusals.js'
+
+interface Shared {
+  ports: ConnectionMetrics[]
+  dropped: Counter
+}
+
+const shared = new WeakMap<App, Shared>()
+
+function register(app: App): Shared {
+  const ports: ConnectionMetrics[] = []
+  const common = { labelNames: ['listener'], registers: [app.metrics.registry] }
+  new Gauge({
+    ...common,
+    name: 'infrabin_connections_open',
+    help: 'TCP connections that are open now.',
+    collect() {
+      for (const { listener, countOpen } of ports) this.set({ listener }, countOpen())
+    },
+  })
+  new Counter({
+    ...common,
+    name: 'infrabin_connections_total',
+    help: 'TCP connections accepted.',
+    collect() {
+      this.reset()
+      for (const { listener, accepted } of ports) this.inc({ listener }, accepted)
+    },
+  })
+  const dropped = new Counter({
+    ...common,
+    name: 'infrabin_connections_dropped_total',
+    help: 'Connections closed for WRITE_TIMEOUT (stalled) or MAX_CONNECTIONS (idle_at_limit, over_limit).',
+    labelNames: ['listener', 'reason'],
+  })
+  return { ports, dropped }
+}
+
+/** One port's series in the connection metrics. Plain numbers until a scrape, so that an accept costs next to nothing. */
+export class ConnectionMetrics {
+  accepted = 0
+  private readonly dropped: Counter
+
+  constructor(
+    app: App,
+    readonly listener: string,
+    readonly countOpen: () => number,
+  ) {
+    const metrics = shared.get(app) ?? register(app)
+    shared.set(app, metrics)
+    metrics.ports.push(this)
+    this.dropped = metrics.dropped
+  }
+
+  countDrop(reason: string): void {
+    this.dropped.inc({ listener: this.listener, reason })
+  }
+}
+
+/** The counters of the TCP handle lie beneath TLS and HTTP/2, and move while one large write is still going out. */
+type Counted = Socket & { _handle?: { bytesWritten: number; writeQueueSize: number } | null }
+
+export function stallMessage(limitMs: number): string {
+  return `the client read nothing for ${formatDuration(limitMs)} (WRITE_TIMEOUT)`
+}
+
+/** Reports each socket that has had bytes to send, and sent none, for `limitMs`. Returns a function that stops it. */
+export function watchStalls(
+  sockets: ReadonlyMap<Counted, unknown>,
+  limitMs: number,
+  onStall: (socket: Socket) => void,
+): () => void {
+  const waiting = new WeakMap<Socket, { sent: number; since: number }>()
+  const check = (): void => {
+    const now = performance.now()
+    for (const socket of sockets.keys()) {
+      if (!socket._handle?.writeQueueSize) continue
+      const sent = socket._handle.bytesWritten - socket._handle.writeQueueSize
+      const last = waiting.get(socket)
+      if (last?.sent !== sent) waiting.set(socket, { sent, since: now })
+      else if (now - last.since >= limitMs) onStall(socket)
+    }
+  }
+  // One sweep, because a timer for each write would cost every request.
+  const timer = setInterval(check, Math.min(limitMs / 4, 5000)).unref()
+  return () => clearInterval(timer)
+}
 
 /** What only the protocol on a connection knows. */
 export interface Protocol {

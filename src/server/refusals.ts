@@ -1,12 +1,12 @@
 import { STATUS_CODES } from 'node:http'
 import type { Socket } from 'node:net'
-import { plainAddress } from '../core/addresses.js'
-import { HttpError } from '../core/errors.js'
-import { linger } from '../core/http/linger.js'
-import { UNMATCHED } from '../core/http/observe.js'
-import { formatSize } from '../core/sizes.js'
+import { UNMATCHED } from '../core/observe/requests.js'
 import type { App } from '../core/types.js'
-import { responseOn } from './http1-connection.js'
+import { plainAddress } from '../lib/addresses.js'
+import { HttpError } from '../lib/errors.js'
+import { linger } from '../lib/linger.js'
+import { formatSize } from '../lib/sizes.js'
+import { responseOn } from './http1/listener.js'
 
 export function headersTooLarge({ config }: App): HttpError {
   const limit = `${formatSize(config.MAX_HEADER_SIZE)} (MAX_HEADER_SIZE)`
@@ -41,4 +41,20 @@ export function refuseConnection(app: App, socket: Socket, error: HttpError): vo
     `HTTP/1.1 ${error.statusCode} ${STATUS_CODES[error.statusCode]}\r\n${lines.join('')}\r\n${body}`,
   )
   linger(socket)
+}
+
+const QUIET_MS = 1000
+const MAX_MESSAGES = 32
+
+export type Warn = (message: string, client?: string) => void
+
+/** For what a flood would repeat without end: each message is logged once a second at most. Metrics count them all. */
+export function sparingWarner(app: App): Warn {
+  const recent = new Set<string>()
+  return (message, client) => {
+    if (recent.has(message) || recent.size >= MAX_MESSAGES) return
+    recent.add(message)
+    setTimeout(() => recent.delete(message), QUIET_MS).unref()
+    app.logger.warn({ client: client && plainAddress(client) }, message)
+  }
 }

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { withDeadline } from '../core/deadline.js'
-import { formatDuration } from '../core/durations.js'
-import { messageOf } from '../core/errors.js'
-import { isObject, parseJson } from '../core/json.js'
 import type { App } from '../core/types.js'
+import { withDeadline } from '../lib/deadline.js'
+import { formatDuration } from '../lib/durations.js'
+import { messageOf } from '../lib/errors.js'
+import { isObject, parseJson } from '../lib/json.js'
 
 const POLL_MS = 250
 const CALL = { trusted: true, direct: true, timeoutMs: 2000 }

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { createServer, type RequestListener, Server } from 'node:http'
 import { type AddressInfo, createServer as createTcpServer, type Socket } from 'node:net'
-import { InputError } from '../core/errors.js'
+import { InputError } from '../lib/errors.js'
 import { createInstance } from './instance.js'
 import type { Application, Instance } from './types.js'
 

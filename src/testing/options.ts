@@ -1,4 +1,4 @@
-import { InputError, quote } from '../core/errors.js'
+import { InputError, quote } from '../lib/errors.js'
 import type { Variables } from './types.js'
 
 /** Without types, a setting written beside `env` and not inside it would silently do nothing. */

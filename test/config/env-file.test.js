@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util'
 import fc from 'fast-check'
 import t from 'tap'
+import { configFromArguments } from '../../dist/cli/serve.js'
 import { parseEnvFile } from '../../dist/config/env-file.js'
-import { configFromArguments } from '../../dist/config/flags.js'
 import { savedForms, tempFile } from '../support/files.js'
 import { holds, neverCrashes } from '../support/properties.js'
 

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { RELEASE } from '../../dist/core/identity.js'
+import { RELEASE } from '../../dist/lib/package.js'
 import { CANARY, EVERYTHING, MATRIX } from './support/chart-values.js'
 import { problemsOf } from './support/manifest-rules.js'
 import { find, helm, kustomize, ofKind, podOf, render } from './support/manifests.js'

@@ -1,8 +1,8 @@
 import { brotliDecompressSync, unzipSync } from 'node:zlib'
-import { codeOf, InputError, messageOf } from '../../core/errors.js'
-import { type HeaderPairs, headerValue } from '../../core/http/headers.js'
-import { parseJson } from '../../core/json.js'
-import { formatSize } from '../../core/sizes.js'
+import { codeOf, InputError, messageOf } from '../../lib/errors.js'
+import { type HeaderPairs, headerValue } from '../../lib/http.js'
+import { parseJson } from '../../lib/json.js'
+import { formatSize } from '../../lib/sizes.js'
 
 export const MAX_BODY_BYTES = 10 * 2 ** 20
 

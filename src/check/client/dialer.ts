@@ -1,12 +1,12 @@
 import { lookup as systemLookup } from 'node:dns/promises'
 import type { Socket } from 'node:net'
-import { onAbort } from '../../core/deadline.js'
-import { codeOf } from '../../core/errors.js'
-import { OutboundError } from '../../core/outbound/failure.js'
-import { lookup, lookupFailure } from '../../core/outbound/lookup.js'
-import { ResolverFiles } from '../../core/outbound/resolver-config.js'
-import { connectTcp, interruption, startTls, type TlsOptions } from '../../core/outbound/sockets.js'
-import { endpointOf } from '../../core/outbound/target.js'
+import { onAbort } from '../../lib/deadline.js'
+import { codeOf } from '../../lib/errors.js'
+import { OutboundError } from '../../outbound/failure.js'
+import { lookup, lookupFailure } from '../../outbound/lookup.js'
+import { ResolverFiles } from '../../outbound/resolver-config.js'
+import { connectTcp, interruption, startTls, type TlsOptions } from '../../outbound/sockets.js'
+import { endpointOf } from '../../outbound/target.js'
 
 /** Long enough that a high rate does not flood the nameserver, short enough to follow a failover by DNS. */
 const REMEMBER_MS = 1000

@@ -2,9 +2,9 @@ import { X509Certificate } from 'node:crypto'
 import { isIP } from 'node:net'
 import { resolve } from 'node:path'
 import { createSecureContext } from 'node:tls'
-import { readPem, unindented } from '../../core/certificates.js'
-import { InputError, messageOf, quote } from '../../core/errors.js'
-import type { TlsOptions } from '../../core/outbound/sockets.js'
+import { readPem, unindented } from '../../lib/certificates.js'
+import { InputError, messageOf, quote } from '../../lib/errors.js'
+import type { TlsOptions } from '../../outbound/sockets.js'
 
 export interface TlsSettings {
   ca?: string

@@ -1,4 +1,4 @@
-import { InputError } from '../../core/errors.js'
+import { InputError } from '../../lib/errors.js'
 import type { Answer } from '../client/answer.js'
 import type { Finding } from '../report/report.js'
 import type { Selector } from '../scenario/selector.js'

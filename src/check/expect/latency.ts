@@ -1,6 +1,6 @@
-import { formatDuration, parseDuration } from '../../core/durations.js'
-import { InputError } from '../../core/errors.js'
-import { atField } from '../../core/validation.js'
+import { formatDuration, parseDuration } from '../../lib/durations.js'
+import { InputError } from '../../lib/errors.js'
+import { atField } from '../../lib/validation.js'
 import type { Finding } from '../report/report.js'
 
 /** The position, from 1, of a percentile among `count` sorted values: the nearest-rank method. */

@@ -1,5 +1,5 @@
-import { InputError, quote } from '../../core/errors.js'
-import { atField } from '../../core/validation.js'
+import { InputError, quote } from '../../lib/errors.js'
+import { atField } from '../../lib/validation.js'
 
 const MAX_GROUPS = 100
 

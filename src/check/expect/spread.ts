@@ -1,5 +1,5 @@
-import { InputError } from '../../core/errors.js'
-import { atField } from '../../core/validation.js'
+import { InputError } from '../../lib/errors.js'
+import { atField } from '../../lib/validation.js'
 import type { Answer } from '../client/answer.js'
 import type { Expect } from '../scenario/schema.js'
 import { parseSelector, selectedHeader } from '../scenario/selector.js'

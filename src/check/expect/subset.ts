@@ -1,4 +1,4 @@
-import { isObject } from '../../core/json.js'
+import { isObject } from '../../lib/json.js'
 import { show } from './expectation.js'
 
 /**

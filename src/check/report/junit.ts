@@ -1,5 +1,5 @@
-import { escapeMarkup } from '../../core/escapes.js'
-import { printable } from '../../core/terminal.js'
+import { printable } from '../../lib/terminal.js'
+import { escapeMarkup } from '../../lib/text.js'
 import { countSteps, type Finding, type Report, type StepReport, titleOf } from './report.js'
 import { findingLines } from './text.js'
 

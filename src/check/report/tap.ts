@@ -1,4 +1,4 @@
-import { printable } from '../../core/terminal.js'
+import { printable } from '../../lib/terminal.js'
 import { type Report, type StepReport, titleOf } from './report.js'
 
 /** A JSON string is a YAML string too, and stays on its line. */

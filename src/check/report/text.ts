@@ -1,4 +1,4 @@
-import { formatSpan, type Paint, PLAIN, printable } from '../../core/terminal.js'
+import { formatSpan, type Paint, PLAIN, printable } from '../../lib/terminal.js'
 import { countSteps, type Finding, type Report, type StepReport, titleOf } from './report.js'
 
 const MARKS = { passed: ['green', 'PASS'], failed: ['red', 'FAIL'], skipped: ['yellow', 'SKIP'] } as const

@@ -1,15 +1,15 @@
-import { parseSpan } from '../../core/durations.js'
-import { InputError } from '../../core/errors.js'
+import { parseSpan } from '../../lib/durations.js'
+import { InputError } from '../../lib/errors.js'
 import {
   checkHeader,
   type HeaderPairs,
   headerPairs,
   isConnectionHeader,
   overlay,
-} from '../../core/http/headers.js'
-import { parseMethod } from '../../core/http/methods.js'
-import { parseUrl } from '../../core/outbound/target.js'
-import { atField, SchemaError } from '../../core/validation.js'
+  parseMethod,
+} from '../../lib/http.js'
+import { atField, SchemaError } from '../../lib/validation.js'
+import { parseUrl } from '../../outbound/target.js'
 import type { Call } from '../client/send.js'
 import { tlsOptions } from '../client/tls.js'
 import { encodeFields, underBase, withQuery } from '../client/urls.js'

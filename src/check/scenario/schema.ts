@@ -1,5 +1,5 @@
 import { type Static, type TSchema, type TUnsafe, Type } from '@sinclair/typebox'
-import { Closed, HeaderMap, Quantity } from '../../core/schemas.js'
+import { Closed, HeaderMap, Quantity } from '../../lib/schemas.js'
 
 const { Optional } = Type
 

@@ -1,6 +1,6 @@
-import { InputError, quote } from '../../core/errors.js'
-import { isToken } from '../../core/http/headers.js'
-import { isObject } from '../../core/json.js'
+import { InputError, quote } from '../../lib/errors.js'
+import { isToken } from '../../lib/http.js'
+import { isObject } from '../../lib/json.js'
 import type { Answer } from '../client/answer.js'
 
 /** Picks one value out of a response; undefined when it has none. */

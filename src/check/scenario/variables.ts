@@ -1,7 +1,7 @@
-import { InputError, quote } from '../../core/errors.js'
-import { isObject } from '../../core/json.js'
-import { looksSecret, MASK } from '../../core/secrets.js'
-import { atField } from '../../core/validation.js'
+import { InputError, quote } from '../../lib/errors.js'
+import { isObject } from '../../lib/json.js'
+import { looksSecret, MASK } from '../../lib/secrets.js'
+import { atField } from '../../lib/validation.js'
 import { encodeFields } from '../client/urls.js'
 
 export const VARIABLE_NAME = /^[A-Za-z_][\w-]*$/

@@ -1,5 +1,5 @@
-import { InputError, quote } from '../../core/errors.js'
-import { parseEgressRule } from '../../core/outbound/policy.js'
+import { parseEgressRule } from '../../lib/egress-rules.js'
+import { InputError, quote } from '../../lib/errors.js'
 import { choice, list, optional, path, setting, text } from '../setting.js'
 
 export const GROUPS = ['probes', 'network', 'chaos', 'mirror', 'info', 'bins', 'fleet', 'ui'] as const

@@ -1,5 +1,5 @@
-import { parseHostPort } from '../../core/addresses.js'
-import { parseHeaderName } from '../../core/http/headers.js'
+import { parseHostPort } from '../../lib/addresses.js'
+import { parseHeaderName } from '../../lib/http.js'
 import { httpUrl, integer, type Kind, list, optional, setting, timeout } from '../setting.js'
 
 /** Kept as text, because the default port is the one that this pod binds, which is not known yet. */

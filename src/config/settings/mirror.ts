@@ -1,6 +1,6 @@
-import { InputError, quote } from '../../core/errors.js'
-import { isToken } from '../../core/http/headers.js'
-import { parseProxyTrust } from '../../core/http/proxy-trust.js'
+import { InputError, quote } from '../../lib/errors.js'
+import { isToken } from '../../lib/http.js'
+import { parseProxyTrust } from '../../lib/proxy-trust.js'
 import { boolean, type Kind, optional, path, setting, text } from '../setting.js'
 
 function token(what: string): Kind<string> {

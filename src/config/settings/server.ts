@@ -1,4 +1,4 @@
-import { InputError, quote } from '../../core/errors.js'
+import { InputError, quote } from '../../lib/errors.js'
 import {
   boolean,
   choice,

@@ -1,14 +1,35 @@
+import type { IncomingHttpHeaders } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { fromSetting, HttpError } from '../errors.js'
-import { clientSignal } from '../http/replies.js'
-import { readTextFile } from '../text.js'
+import { fromSetting, HttpError } from '../../lib/errors.js'
+import { readTextFile } from '../../lib/text.js'
+import { watchFiles } from '../../lib/watched-files.js'
+import { clientSignal } from '../response/replies.js'
 import type { App } from '../types.js'
-import { watchFiles } from '../watched-files.js'
-import { parseAuthorization } from './authorization.js'
-import { crossSiteEvidence } from './cross-site.js'
-import { parseHtpasswd } from './htpasswd.js'
-import { sameSecret } from './same-secret.js'
-import { Users } from './users.js'
+import { parseAuthorization, sameSecret } from './credentials.js'
+import { parseHtpasswd, Users } from './htpasswd.js'
+
+function hostOf(url: string): string | undefined {
+  return URL.canParse(url) ? new URL(url).host : undefined
+}
+
+/** The header that shows a request to come from another site's page, if one does. Other clients send none of them. */
+export function crossSiteEvidence(headers: IncomingHttpHeaders): string | undefined {
+  const site = headers['sec-fetch-site']
+  // `same-site` is refused too: every port of localhost is the same site.
+  if (site !== undefined)
+    return site === 'same-origin' || site === 'none' ? undefined : `Sec-Fetch-Site: ${site}`
+
+  // Browsers send Sec-Fetch-Site only over HTTPS and to localhost.
+  const name = headers.origin === undefined ? 'Referer' : 'Origin'
+  const source = headers.origin ?? headers.referer
+  if (source === undefined) return undefined
+  const scheme = source.startsWith('https:') ? 'https' : 'http'
+  const ours = [headers.host, headers[':authority'], headers['x-forwarded-host']]
+    .filter((host) => host !== undefined)
+    .map((host) => hostOf(`${scheme}://${host}`))
+  const theirs = hostOf(source)
+  return theirs !== undefined && ours.includes(theirs) ? undefined : `${name}: ${theirs ?? source}`
+}
 
 type Scheme = 'bearer' | 'basic'
 

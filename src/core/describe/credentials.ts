@@ -1,5 +1,5 @@
-import { parseAuthorization } from '../access/authorization.js'
-import { isObject, parseJson } from '../json.js'
+import { isObject, parseJson } from '../../lib/json.js'
+import { parseAuthorization } from '../access/credentials.js'
 
 export interface BasicAuth {
   user: string

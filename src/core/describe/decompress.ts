@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import zlib from 'node:zlib'
-import { codeOf, InputError, messageOf, quote } from '../errors.js'
-import { discarded } from '../garbage.js'
-import type { Room } from '../http/buffer-share.js'
-import { formatSize } from '../sizes.js'
-import { Slots } from '../slots.js'
+import { codeOf, InputError, messageOf, quote } from '../../lib/errors.js'
+import { discarded } from '../../lib/garbage.js'
+import { Slots } from '../../lib/limiters.js'
+import { formatSize } from '../../lib/sizes.js'
+import type { Room } from '../request/buffer-budget.js'
 
 type Decoder = (bytes: Buffer, options: { maxOutputLength: number }) => Promise<Buffer>
 

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer'
-import type { HeaderPairs } from '../http/headers.js'
+import type { HeaderPairs } from '../../lib/http.js'
 
 /** Names and values in the order sent, with repeats. */
 export type Pairs = [name: string, value: string][]

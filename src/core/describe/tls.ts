@@ -1,7 +1,7 @@
 import type { X509Certificate } from 'node:crypto'
 import type { Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
-import { namesIn, peerChain } from '../certificates.js'
+import { namesIn, peerChain } from '../../lib/certificates.js'
 
 export interface ClientCertificate {
   subject: string

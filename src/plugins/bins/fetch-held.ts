@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { shareOf } from '../../core/http/buffer-share.js'
+import { shareOf } from '../../core/request/buffer-budget.js'
 import { type Page, type PageQuery, type RequestKey, type StoredRequest, sizeOf } from './store/store.js'
 
 /**

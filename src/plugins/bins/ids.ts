@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { InputError, quote } from '../../core/errors.js'
+import { InputError, quote } from '../../lib/errors.js'
 import type { RequestKey } from './store/store.js'
 
 /** 128 bits, since whoever knows a bin's id can write to it. */

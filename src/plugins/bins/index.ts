@@ -1,4 +1,4 @@
-import { group } from '../../core/group.js'
+import { group } from '../../core/routes/table.js'
 import { capture } from './capture.js'
 import { events } from './events.js'
 import { manage } from './manage.js'

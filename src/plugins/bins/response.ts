@@ -1,8 +1,8 @@
 import { type Static, Type } from '@sinclair/typebox'
-import { InputError } from '../../core/errors.js'
-import { headerPairs, headerValue } from '../../core/http/headers.js'
-import { Closed, HeaderMap } from '../../core/schemas.js'
-import { formatSize } from '../../core/sizes.js'
+import { InputError } from '../../lib/errors.js'
+import { headerPairs, headerValue } from '../../lib/http.js'
+import { Closed, HeaderMap } from '../../lib/schemas.js'
+import { formatSize } from '../../lib/sizes.js'
 import type { BinResponse } from './results.js'
 
 /** The response is read from the store at every capture, and is in every list of bins. */

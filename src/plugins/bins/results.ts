@@ -1,7 +1,7 @@
 import type { Content } from '../../core/describe/content.js'
 import type { RequestDescription } from '../../core/describe/request.js'
-import type { HeaderPairs } from '../../core/http/headers.js'
-import type { FailedCheck } from '../../core/outbound/failure.js'
+import type { HeaderPairs } from '../../lib/http.js'
+import type { FailedCheck } from '../../outbound/failure.js'
 
 /** What a bin answers to each request. Without a `body` it sends the request's id as JSON. */
 export interface BinResponse {

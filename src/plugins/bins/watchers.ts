@@ -1,4 +1,4 @@
-import { HttpError } from '../../core/errors.js'
+import { HttpError } from '../../lib/errors.js'
 import type { BinStore, Listener } from './store/store.js'
 
 /** How often a watcher looks for itself, in case news of a change was lost. */

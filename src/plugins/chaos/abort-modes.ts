@@ -2,11 +2,11 @@ import type { ServerResponse } from 'node:http'
 import { constants, Http2ServerResponse, type ServerHttp2Stream } from 'node:http2'
 import type { Socket } from 'node:net'
 import type { FastifyReply } from 'fastify'
-import { onAbort } from '../../core/deadline.js'
-import type { AbortMode } from '../../core/fault.js'
-import { exchangeOf, note } from '../../core/http/exchange.js'
-import { linger } from '../../core/http/linger.js'
-import { hasClientLeft, takeOver } from '../../core/http/replies.js'
+import type { AbortMode } from '../../core/faults.js'
+import { exchangeOf, note } from '../../core/request/exchange.js'
+import { hasClientLeft, takeOver } from '../../core/response/replies.js'
+import { onAbort } from '../../lib/deadline.js'
+import { linger } from '../../lib/linger.js'
 
 type Ending = Exclude<AbortMode, 'hang'>
 

@@ -1,8 +1,8 @@
 import { Type } from '@sinclair/typebox'
-import { ABORT_MODES } from '../../core/fault.js'
-import { ALL_METHODS } from '../../core/http/methods.js'
-import { OneOf } from '../../core/schemas.js'
+import { ABORT_MODES } from '../../core/faults.js'
 import type { Routes } from '../../core/types.js'
+import { ALL_METHODS } from '../../lib/http.js'
+import { OneOf } from '../../lib/schemas.js'
 import { abortExchange } from './abort-modes.js'
 
 export const abort: Routes = (app) => {

@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { hasClientLeft } from '../../core/http/replies.js'
+import { hasClientLeft } from '../../core/response/replies.js'
 
 /** Runs `act` once the answer is out of the process, or its client has gone: what was asked for happens either way. */
 export function afterAnswer(reply: FastifyReply, act: () => void): void {

@@ -1,11 +1,11 @@
-import { InputError, named, quote } from '../../core/errors.js'
-import { parseJsonBody } from '../../core/http/bodies.js'
-import { checkHeader, type HeaderPairs, headerPairs } from '../../core/http/headers.js'
-import { isReservedHeader } from '../../core/http/replies.js'
-import { isObject } from '../../core/json.js'
-import { HeaderMap } from '../../core/schemas.js'
-import { formatSize } from '../../core/sizes.js'
-import { validator } from '../../core/validation.js'
+import { parseJsonBody } from '../../core/request/bodies.js'
+import { isReservedHeader } from '../../core/response/replies.js'
+import { InputError, named, quote } from '../../lib/errors.js'
+import { checkHeader, type HeaderPairs, headerPairs } from '../../lib/http.js'
+import { isObject } from '../../lib/json.js'
+import { HeaderMap } from '../../lib/schemas.js'
+import { formatSize } from '../../lib/sizes.js'
+import { validator } from '../../lib/validation.js'
 
 const checkMap = validator(HeaderMap)
 

@@ -1,10 +1,10 @@
 import { createCipheriv, createHash, randomBytes } from 'node:crypto'
 import { Type } from '@sinclair/typebox'
-import { named } from '../../core/errors.js'
-import { clampSize } from '../../core/http/clamp.js'
-import { ALL_METHODS } from '../../core/http/methods.js'
-import { parseSize } from '../../core/sizes.js'
+import { clampSize } from '../../core/response/clamp.js'
 import type { Routes } from '../../core/types.js'
+import { named } from '../../lib/errors.js'
+import { ALL_METHODS } from '../../lib/http.js'
+import { parseSize } from '../../lib/sizes.js'
 import { sendChunks } from './send-chunks.js'
 
 /** Also what a client that stops reading keeps in memory. */

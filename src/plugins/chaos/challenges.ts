@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { InputError, quote } from '../../core/errors.js'
+import { InputError, quote } from '../../lib/errors.js'
 
 const REALM = 'realm="infrabin"'
 

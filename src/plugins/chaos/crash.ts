@@ -1,8 +1,8 @@
 import { Type } from '@sinclair/typebox'
-import { formatDuration, parseDuration } from '../../core/durations.js'
-import { named } from '../../core/errors.js'
-import { Closed } from '../../core/schemas.js'
 import type { Routes } from '../../core/types.js'
+import { formatDuration, parseDuration } from '../../lib/durations.js'
+import { named } from '../../lib/errors.js'
+import { Closed } from '../../lib/schemas.js'
 import { afterAnswer } from './after-answer.js'
 import { refuseBody } from './misplaced.js'
 

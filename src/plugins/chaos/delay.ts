@@ -1,12 +1,12 @@
 import type { IncomingMessage } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
-import { formatDuration, parseDurationRange, pickDuration } from '../../core/durations.js'
-import { InputError, named } from '../../core/errors.js'
-import { clampDelay } from '../../core/http/clamp.js'
-import { ALL_METHODS } from '../../core/http/methods.js'
-import { afterPause, pause, reroute } from '../../core/http/replies.js'
+import { clampDelay } from '../../core/response/clamp.js'
+import { afterPause, pause, reroute } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
+import { formatDuration, parseDurationRange, pickDuration } from '../../lib/durations.js'
+import { InputError, named } from '../../lib/errors.js'
+import { ALL_METHODS } from '../../lib/http.js'
 import { randomSource } from './random.js'
 
 const MAX_PREFIXES = 8

@@ -1,9 +1,9 @@
 import { Type } from '@sinclair/typebox'
-import { formatDuration, parseSpan } from '../../core/durations.js'
-import { named } from '../../core/errors.js'
-import { clampDelay } from '../../core/http/clamp.js'
-import { Closed } from '../../core/schemas.js'
+import { clampDelay } from '../../core/response/clamp.js'
 import type { Routes } from '../../core/types.js'
+import { formatDuration, parseSpan } from '../../lib/durations.js'
+import { named } from '../../lib/errors.js'
+import { Closed } from '../../lib/schemas.js'
 import { afterAnswer } from './after-answer.js'
 import { refuseBody } from './misplaced.js'
 

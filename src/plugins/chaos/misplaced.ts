@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { InputError, quote } from '../../core/errors.js'
-import { readBody } from '../../core/http/bodies.js'
-import { splitUrl } from '../../core/http/urls.js'
+import { readBody } from '../../core/request/bodies.js'
+import { InputError, quote } from '../../lib/errors.js'
+import { splitUrl } from '../../lib/urls.js'
 
 // A route that breaks the pod must not ignore a parameter that is in the wrong place: `POST /faults?for=1m` would
 // add a rule for good, and `DELETE /faults?id=x` would remove them all.

@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
-import { ALL_METHODS } from '../../core/http/methods.js'
-import { splitUrl } from '../../core/http/urls.js'
 import type { Routes } from '../../core/types.js'
+import { ALL_METHODS } from '../../lib/http.js'
+import { splitUrl } from '../../lib/urls.js'
 
 const RedirectQuery = Type.Object({
   status: Type.Optional(Type.Integer({ enum: [301, 302, 303, 307, 308], description: '302 by default' })),

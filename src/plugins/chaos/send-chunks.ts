@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { FastifyReply } from 'fastify'
-import { hasClientLeft, takeOver } from '../../core/http/replies.js'
+import { hasClientLeft, takeOver } from '../../core/response/replies.js'
 
 /** A fast reader never makes a write wait, so without a break after this much, nothing else would be served. */
 const BYTES_PER_TURN = 1024 * 1024

@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify'
-import { parseDuration } from '../../core/durations.js'
-import { named } from '../../core/errors.js'
+import { parseDuration } from '../../lib/durations.js'
+import { named } from '../../lib/errors.js'
 import { challenge } from './challenges.js'
 
 const REDIRECTS = [300, 301, 302, 303, 305, 307, 308]

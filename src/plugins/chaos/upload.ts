@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { elapsedMs, formatDuration } from '../../core/durations.js'
-import { HttpError } from '../../core/errors.js'
-import { ALL_METHODS } from '../../core/http/methods.js'
-import { hasClientLeft } from '../../core/http/replies.js'
+import { hasClientLeft } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
+import { elapsedMs, formatDuration } from '../../lib/durations.js'
+import { HttpError } from '../../lib/errors.js'
+import { ALL_METHODS } from '../../lib/http.js'
 
 interface Digest {
   bytes: number

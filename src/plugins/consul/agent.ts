@@ -1,9 +1,9 @@
-import { readPem } from '../../core/certificates.js'
-import { fromSetting, InputError } from '../../core/errors.js'
-import type { HeaderPairs } from '../../core/http/headers.js'
-import { complaintOf } from '../../core/outbound/answers.js'
-import type { Answer } from '../../core/outbound/outbound.js'
 import type { App } from '../../core/types.js'
+import { readPem } from '../../lib/certificates.js'
+import { fromSetting, InputError } from '../../lib/errors.js'
+import type { HeaderPairs } from '../../lib/http.js'
+import { complaintOf } from '../../outbound/answers.js'
+import type { Answer } from '../../outbound/outbound.js'
 import type { ServiceDefinition } from './definition.js'
 
 const LIMIT_MS = 5000

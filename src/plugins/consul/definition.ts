@@ -1,7 +1,7 @@
-import { formatHostPort } from '../../core/addresses.js'
-import { formatDuration } from '../../core/durations.js'
-import { ownAddress } from '../../core/own-address.js'
+import { ownAddress } from '../../core/identity.js'
 import type { App } from '../../core/types.js'
+import { formatHostPort } from '../../lib/addresses.js'
+import { formatDuration } from '../../lib/durations.js'
 
 const READINESS = '/healthcheck/readiness'
 const CHECK_TIMEOUT_MS = 5000

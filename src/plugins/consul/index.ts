@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { formatDuration } from '../../core/durations.js'
-import { messageOf } from '../../core/errors.js'
-import { group } from '../../core/group.js'
+import { group } from '../../core/routes/table.js'
 import type { App, Routes } from '../../core/types.js'
+import { formatDuration } from '../../lib/durations.js'
+import { messageOf } from '../../lib/errors.js'
 import { Agent } from './agent.js'
 import { definitionOf } from './definition.js'
 

@@ -1,9 +1,9 @@
 import { isIP } from 'node:net'
-import { formatHostPort, parseHostPort } from '../../core/addresses.js'
-import { withDeadline } from '../../core/deadline.js'
-import { lookup, lookupFailure } from '../../core/outbound/lookup.js'
-import { ownPort } from '../../core/own-address.js'
+import { ownPort } from '../../core/identity.js'
 import type { App } from '../../core/types.js'
+import { formatHostPort, parseHostPort } from '../../lib/addresses.js'
+import { withDeadline } from '../../lib/deadline.js'
+import { lookup, lookupFailure } from '../../outbound/lookup.js'
 import type { Coverage } from './results.js'
 
 /** Long enough for a search list, and for a second nameserver after a silent first. */

@@ -1,4 +1,4 @@
-import { group } from '../../core/group.js'
+import { group } from '../../core/routes/table.js'
 import type { Routes } from '../../core/types.js'
 import { matrix } from './matrix.js'
 import { overview } from './overview.js'

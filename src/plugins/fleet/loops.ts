@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import { HttpError } from '../../core/errors.js'
-import { RELAY_HEADER } from '../../core/outbound/relay-mark.js'
+import { RELAY_HEADER } from '../../core/request/relay-mark.js'
+import { HttpError } from '../../lib/errors.js'
 
 /** For the relays. Each level of a relay within a relay would multiply the calls by the size of the fleet. */
 export async function refuseRelayed({ headers }: FastifyRequest): Promise<void> {

@@ -1,5 +1,5 @@
-import { Closed } from '../../core/schemas.js'
 import type { Routes } from '../../core/types.js'
+import { Closed } from '../../lib/schemas.js'
 import { refuseBroadcast } from './loops.js'
 import { PeerClient } from './peer-client.js'
 import { ProbeTimeout, probeTimeout } from './probe.js'

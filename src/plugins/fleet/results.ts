@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify'
-import type { ShownBody } from '../../core/outbound/answers.js'
-import type { Reason } from '../../core/outbound/failure.js'
+import type { ShownBody } from '../../outbound/answers.js'
+import type { Reason } from '../../outbound/failure.js'
 
 export type ActiveFaults = ReturnType<NonNullable<FastifyInstance['faults']>['list']>
 

@@ -1,5 +1,5 @@
-import { HttpError, quote } from '../../core/errors.js'
 import type { App } from '../../core/types.js'
+import { HttpError, quote } from '../../lib/errors.js'
 import { type Discovery, discover, type Peer } from './discovery.js'
 import { askPeer, type Member, selfMember } from './member.js'
 import type { PeerClient } from './peer-client.js'

@@ -1,4 +1,4 @@
-import { jsonOf } from '../../core/outbound/answers.js'
+import { jsonOf } from '../../outbound/answers.js'
 import type { Member } from './member.js'
 import { isFailure, type PeerCall, type PeerClient, unexpected } from './peer-client.js'
 import type { MatrixRow, ProbeReport } from './results.js'

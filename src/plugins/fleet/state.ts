@@ -1,7 +1,7 @@
 import { type TSchema, Type } from '@sinclair/typebox'
-import { InputError } from '../../core/errors.js'
 import type { App } from '../../core/types.js'
-import { validator } from '../../core/validation.js'
+import { InputError } from '../../lib/errors.js'
+import { validator } from '../../lib/validation.js'
 import type { PodState, ProbeReport, RelayResult } from './results.js'
 
 export function ownState({ identity, probes, faults }: App): PodState {

@@ -1,8 +1,8 @@
 import { Type } from '@sinclair/typebox'
-import { HttpError, InputError, quote } from '../../core/errors.js'
-import { clientSignal } from '../../core/http/replies.js'
-import { splitUrl } from '../../core/http/urls.js'
+import { clientSignal } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
+import { HttpError, InputError, quote } from '../../lib/errors.js'
+import { splitUrl } from '../../lib/urls.js'
 import { MetadataClient } from './metadata-client.js'
 
 const CREDENTIALS = /security-credentials|identity-credentials/i

@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
 import { maskedEnvironment } from '../../core/environment.js'
-import { HttpError } from '../../core/errors.js'
 import type { Routes } from '../../core/types.js'
+import { HttpError } from '../../lib/errors.js'
 
 export const env: Routes = (app, { config }) => {
   const variables = maskedEnvironment(config)

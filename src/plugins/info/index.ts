@@ -1,4 +1,4 @@
-import { group } from '../../core/group.js'
+import { group } from '../../core/routes/table.js'
 import { aws } from './aws.js'
 import { env } from './env.js'
 import { log } from './log.js'

@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
-import { Closed, OneOf } from '../../core/schemas.js'
 import type { Routes } from '../../core/types.js'
+import { Closed, OneOf } from '../../lib/schemas.js'
 
 const LEVELS = { DEBUG: 'debug', INFO: 'info', WARNING: 'warn', ERROR: 'error', CRITICAL: 'fatal' } as const
 const SEVERITIES = Object.keys(LEVELS) as (keyof typeof LEVELS)[]

@@ -1,8 +1,8 @@
-import { withDeadline } from '../../core/deadline.js'
-import { HttpError } from '../../core/errors.js'
-import type { HeaderPairs } from '../../core/http/headers.js'
-import { failedCheck, OutboundError } from '../../core/outbound/failure.js'
-import type { Outbound } from '../../core/outbound/outbound.js'
+import { withDeadline } from '../../lib/deadline.js'
+import { HttpError } from '../../lib/errors.js'
+import type { HeaderPairs } from '../../lib/http.js'
+import { failedCheck, OutboundError } from '../../outbound/failure.js'
+import type { Outbound } from '../../outbound/outbound.js'
 
 /** The contract promises an answer within three seconds. */
 const DEADLINE_MS = 2800

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http'
-import { RELEASE } from '../../core/identity.js'
 import type { Routes } from '../../core/types.js'
+import { RELEASE } from '../../lib/package.js'
 
 /** Java's built-in client asks for HTML by default, and must still get the JSON. */
 function wantsPage({ accept = '', 'user-agent': agent = '' }: IncomingHttpHeaders): boolean {

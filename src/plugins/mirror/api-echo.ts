@@ -1,8 +1,8 @@
-import { InputError, named, quote } from '../../core/errors.js'
-import { discarded } from '../../core/garbage.js'
-import { readBody } from '../../core/http/bodies.js'
-import { plainUtf8, scanJson } from '../../core/json-scan.js'
+import { readBody } from '../../core/request/bodies.js'
 import type { Routes } from '../../core/types.js'
+import { InputError, named, quote } from '../../lib/errors.js'
+import { discarded } from '../../lib/garbage.js'
+import { plainUtf8, scanJson } from '../../lib/json-scan.js'
 
 const MARK = '"echoed":"true"}'
 /** `"echoed"`, with every letter escaped. */

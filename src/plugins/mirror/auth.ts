@@ -1,8 +1,7 @@
-import { type Credentials, parseAuthorization } from '../../core/access/authorization.js'
-import { sameSecret } from '../../core/access/same-secret.js'
-import { HttpError } from '../../core/errors.js'
-import { ALL_METHODS } from '../../core/http/methods.js'
+import { type Credentials, parseAuthorization, sameSecret } from '../../core/access/credentials.js'
 import type { Routes } from '../../core/types.js'
+import { HttpError } from '../../lib/errors.js'
+import { ALL_METHODS } from '../../lib/http.js'
 
 type Scheme = Credentials['scheme']
 

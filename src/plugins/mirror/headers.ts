@@ -1,5 +1,5 @@
-import { plainAddress } from '../../core/addresses.js'
 import type { Routes } from '../../core/types.js'
+import { plainAddress } from '../../lib/addresses.js'
 import { titledHeaders } from './titled-headers.js'
 
 export const headers: Routes = (app) => {

@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto'
 import { unescape as percentDecoded } from 'node:querystring'
 import type { FastifyReply } from 'fastify'
 import { cookiePairs } from '../../core/describe/pairs.js'
-import { ConfigError } from '../../core/errors.js'
 import type { Routes } from '../../core/types.js'
+import { ConfigError } from '../../lib/errors.js'
 
 const YEAR_SECONDS = 365 * 24 * 60 * 60
 /** `ID.INSTANCE.POD`. The cookie names its issuer, so no pod has to remember anything. */

@@ -1,4 +1,4 @@
-import { group } from '../../core/group.js'
+import { group } from '../../core/routes/table.js'
 import { apiEcho } from './api-echo.js'
 import { auth } from './auth.js'
 import { chain } from './chain/index.js'

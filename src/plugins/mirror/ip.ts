@@ -1,9 +1,9 @@
 import { isIP } from 'node:net'
-import { plainAddress } from '../../core/addresses.js'
 import { forwardedElements } from '../../core/describe/forwarded.js'
 import { type HeaderLists, headerLists } from '../../core/describe/pairs.js'
-import { pairsOf } from '../../core/http/headers.js'
 import type { Routes } from '../../core/types.js'
+import { plainAddress } from '../../lib/addresses.js'
+import { pairsOf } from '../../lib/http.js'
 
 /** The clients that proxies name, the first sender first. */
 function claimedClients(headers: HeaderLists): string[] {

@@ -1,8 +1,7 @@
-import { readBody } from '../../core/http/bodies.js'
-import { endToEnd, pairsOf } from '../../core/http/headers.js'
-import { ALL_METHODS } from '../../core/http/methods.js'
-import { setCallerHeaders, takeOver } from '../../core/http/replies.js'
+import { readBody } from '../../core/request/bodies.js'
+import { setCallerHeaders, takeOver } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
+import { ALL_METHODS, endToEnd, pairsOf } from '../../lib/http.js'
 
 export const mirror: Routes = (app) => {
   app.route({

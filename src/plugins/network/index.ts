@@ -1,6 +1,6 @@
-import { group } from '../../core/group.js'
+import { group } from '../../core/routes/table.js'
 import { connectivity } from './connectivity.js'
-import { diagnoseRoute } from './diagnose/route.js'
+import { diagnoseRoute } from './diagnose.js'
 import { dnsRoutes } from './dns/route.js'
 import { networks } from './networks.js'
 import { routesRoute } from './routes/route.js'

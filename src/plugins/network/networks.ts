@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
-import { HttpError } from '../../core/errors.js'
-import { OneOf } from '../../core/schemas.js'
 import type { Routes } from '../../core/types.js'
+import { HttpError } from '../../lib/errors.js'
+import { OneOf } from '../../lib/schemas.js'
 import { type InterfaceAddress, interfaceReader } from './interfaces.js'
 
 const FamilyQuery = Type.Object({

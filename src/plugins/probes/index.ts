@@ -1,4 +1,4 @@
-import { group } from '../../core/group.js'
+import { group } from '../../core/routes/table.js'
 import { overview } from './overview.js'
 import { probe } from './probe.js'
 import { startingState } from './starting-state.js'

@@ -1,4 +1,4 @@
-import type { Probe } from '../../core/probe-board.js'
+import type { Probe } from '../../core/probes.js'
 import type { Routes } from '../../core/types.js'
 
 function describe({ passing, since, reasons, revertsAt, lastPoll }: Probe): object {

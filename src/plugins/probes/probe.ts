@@ -1,5 +1,5 @@
-import { plainAddress } from '../../core/addresses.js'
 import type { Routes } from '../../core/types.js'
+import { plainAddress } from '../../lib/addresses.js'
 
 export const probe: Routes = (app) => {
   for (const probe of Object.values(app.probes)) {

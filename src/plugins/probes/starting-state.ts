@@ -1,5 +1,5 @@
-import { formatDuration } from '../../core/durations.js'
 import type { Routes } from '../../core/types.js'
+import { formatDuration } from '../../lib/durations.js'
 
 export const startingState: Routes = (app, { config }) => {
   const { probes, logger } = app

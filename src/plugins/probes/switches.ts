@@ -1,10 +1,10 @@
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { parseSpan } from '../../core/durations.js'
-import { InputError, named } from '../../core/errors.js'
-import { readBody } from '../../core/http/bodies.js'
-import { Closed } from '../../core/schemas.js'
+import { readBody } from '../../core/request/bodies.js'
 import type { Routes } from '../../core/types.js'
+import { parseSpan } from '../../lib/durations.js'
+import { InputError, named } from '../../lib/errors.js'
+import { Closed } from '../../lib/schemas.js'
 
 // Closed, because a misspelt `for` would leave the pod unready and out of reach for good.
 const SwitchQuery = Closed({

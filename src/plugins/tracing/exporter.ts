@@ -1,9 +1,9 @@
 import type { SpanExporter } from '@opentelemetry/sdk-trace-base'
 import type { Config } from '../../config/schema.js'
-import { ConfigError, codeOf, fromSetting, InputError, messageOf } from '../../core/errors.js'
-import { checkHeader, isToken } from '../../core/http/headers.js'
-import { maskEmbedded } from '../../core/secrets.js'
 import type { App } from '../../core/types.js'
+import { ConfigError, codeOf, fromSetting, InputError, messageOf } from '../../lib/errors.js'
+import { checkHeader, isToken } from '../../lib/http.js'
+import { maskEmbedded } from '../../lib/secrets.js'
 import { parseKeyValues } from './key-values.js'
 import { withSdkEnvironment } from './sdk-environment.js'
 

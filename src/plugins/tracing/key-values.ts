@@ -1,4 +1,4 @@
-import { InputError } from '../../core/errors.js'
+import { InputError } from '../../lib/errors.js'
 
 /** OpenTelemetry's `name=value,name=value`. A complaint never quotes the text, which may hold a key. */
 export function parseKeyValues(text = ''): Record<string, string> {

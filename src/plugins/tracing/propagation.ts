@@ -2,7 +2,7 @@ import { type Context, ROOT_CONTEXT, type SpanContext, TraceFlags, trace } from 
 import { TraceState } from '@opentelemetry/core'
 import { headerLists } from '../../core/describe/pairs.js'
 import { describeTrace } from '../../core/describe/trace.js'
-import { type HeaderPairs, headerValue } from '../../core/http/headers.js'
+import { type HeaderPairs, headerValue } from '../../lib/http.js'
 
 const CONTEXT_HEADER = /^(traceparent|tracestate|b3|x-b3-.*)$/i
 

@@ -9,8 +9,8 @@ import {
   TraceIdRatioBasedSampler,
 } from '@opentelemetry/sdk-trace-base'
 import type { Config } from '../../config/schema.js'
-import { ConfigError, fromSetting, quote } from '../../core/errors.js'
 import type { App } from '../../core/types.js'
+import { ConfigError, fromSetting, quote } from '../../lib/errors.js'
 import { parseKeyValues } from './key-values.js'
 
 /** Paths and user agents are the caller's, and each of the 2048 spans that may wait for export holds them. */

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
-import { escapeMarkup } from '../../core/escapes.js'
-import { packageFile } from '../../core/package-files.js'
+import { packageFile } from '../../lib/package.js'
+import { escapeMarkup } from '../../lib/text.js'
 import type { PageSettings } from './page-settings.js'
 
 export interface Page {

@@ -1,4 +1,4 @@
-import { group } from '../../core/group.js'
+import { group } from '../../core/routes/table.js'
 import { page } from './page.js'
 import { ping } from './ping.js'
 import { session } from './session.js'

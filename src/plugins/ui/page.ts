@@ -1,5 +1,5 @@
-import { RELEASE } from '../../core/identity.js'
 import type { Routes } from '../../core/types.js'
+import { RELEASE } from '../../lib/package.js'
 import { buildPage, type Page } from './document.js'
 import type { PageSettings } from './page-settings.js'
 

@@ -1,11 +1,11 @@
 import type { ServerHttp2Stream } from 'node:http2'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Metadata, type ServerDuplexStream, status } from '@grpc/grpc-js'
-import { plainAddress } from '../../core/addresses.js'
-import { onAbort } from '../../core/deadline.js'
-import { BufferShare } from '../../core/http/buffer-share.js'
+import { BufferShare } from '../../core/request/buffer-budget.js'
 import type { App } from '../../core/types.js'
-import { stallMessage } from '../stalls.js'
+import { plainAddress } from '../../lib/addresses.js'
+import { onAbort } from '../../lib/deadline.js'
+import { stallMessage } from '../connections.js'
 
 export type Duplex = ServerDuplexStream<unknown, unknown>
 

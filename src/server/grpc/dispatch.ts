@@ -1,10 +1,10 @@
 import { type Server, type ServiceDefinition, status } from '@grpc/grpc-js'
 import { Counter, Gauge } from 'prom-client'
-import { elapsedMs } from '../../core/durations.js'
-import { InputError, messageOf } from '../../core/errors.js'
-import { hasAccessLog } from '../../core/http/access-line.js'
-import { LINGER_MS } from '../../core/http/linger.js'
+import { hasAccessLog } from '../../core/observe/requests.js'
 import type { App } from '../../core/types.js'
+import { elapsedMs } from '../../lib/durations.js'
+import { InputError, messageOf } from '../../lib/errors.js'
+import { LINGER_MS } from '../../lib/linger.js'
 import { Call, type Duplex, GrpcError } from './call.js'
 
 export type Methods<In> = Record<string, (call: Call<In>) => Promise<void>>

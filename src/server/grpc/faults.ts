@@ -1,8 +1,8 @@
 import { constants } from 'node:http2'
 import { status } from '@grpc/grpc-js'
-import { formatDuration } from '../../core/durations.js'
-import { type AbortMode, FAULT_HEADER } from '../../core/fault.js'
+import { type AbortMode, FAULT_HEADER } from '../../core/faults.js'
 import type { App } from '../../core/types.js'
+import { formatDuration } from '../../lib/durations.js'
 import { type Call, GrpcError } from './call.js'
 
 /** What gRPC clients make of an HTTP status from a proxy. Any other is UNKNOWN. */

@@ -2,7 +2,7 @@ import { constants, X509Certificate } from 'node:crypto'
 import type { Server } from 'node:tls'
 import { Gauge } from 'prom-client'
 import type { App } from '../../core/types.js'
-import { watchFiles } from '../../core/watched-files.js'
+import { watchFiles } from '../../lib/watched-files.js'
 import { checkTlsSettings, type KeyPair, readAuthorities, readKeyPair } from './material.js'
 
 async function keyPairSource({ config, identity }: App): Promise<() => KeyPair> {

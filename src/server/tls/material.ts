@@ -1,8 +1,8 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
 import { createSecureContext } from 'node:tls'
 import type { Config } from '../../config/schema.js'
-import { parseCertificates, readPem } from '../../core/certificates.js'
-import { ConfigError, fromSetting, InputError, messageOf } from '../../core/errors.js'
+import { parseCertificates, readPem } from '../../lib/certificates.js'
+import { ConfigError, fromSetting, InputError, messageOf } from '../../lib/errors.js'
 
 /** A certificate with its chain, and its key, as PEM. */
 export interface KeyPair {

@@ -1,6 +1,6 @@
 import t from 'tap'
 import { isText } from '../../../dist/check/scenario/spelling.js'
-import { parseDocument } from '../../../dist/core/document.js'
+import { parseDocument } from '../../../dist/lib/document.js'
 import { tempFile } from '../../support/files.js'
 import { failures, verdict } from '../../support/scenarios.js'
 import { serve } from '../../support/service.js'

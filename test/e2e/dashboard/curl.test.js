@@ -1,6 +1,6 @@
 import t from 'tap'
-import { pairsOf } from '../../../dist/core/http/headers.js'
-import { curlCommand } from '../../../dist/plugins/ui/curl.js'
+import { curlCommand } from '../../../dist/dashboard/bins/curl.js'
+import { pairsOf } from '../../../dist/lib/http.js'
 import { httpServer } from '../../support/servers.js'
 import { run } from '../support/tools.js'
 

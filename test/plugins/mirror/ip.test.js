@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import t from 'tap'
-import { parseProxyTrust } from '../../../dist/core/http/proxy-trust.js'
+import { parseProxyTrust } from '../../../dist/lib/proxy-trust.js'
 import { neverCrashes } from '../../support/properties.js'
 import { serve } from '../../support/service.js'
 

@@ -1,6 +1,6 @@
-import { HttpError, quote } from '../../../core/errors.js'
-import { formatSize } from '../../../core/sizes.js'
 import type { App } from '../../../core/types.js'
+import { HttpError, quote } from '../../../lib/errors.js'
+import { formatSize } from '../../../lib/sizes.js'
 import { formatRequestId } from '../ids.js'
 import type { BinStore, RequestKey } from './store.js'
 

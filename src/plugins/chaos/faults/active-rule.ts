@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
-import type { Fault, FaultListing, FaultRequest } from '../../../core/fault.js'
-import { TokenBucket } from '../../../core/token-bucket.js'
+import type { Fault, FaultListing, FaultRequest } from '../../../core/faults.js'
+import { TokenBucket } from '../../../lib/limiters.js'
 import type { Random } from '../random.js'
 import type { Rule } from './rule.js'
 

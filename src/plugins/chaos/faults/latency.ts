@@ -1,7 +1,7 @@
 import type { Static } from '@sinclair/typebox'
-import { parseDuration, parseDurationRange, parseSpan, pickDuration } from '../../../core/durations.js'
-import { quote } from '../../../core/errors.js'
-import { atField, SchemaError } from '../../../core/validation.js'
+import { parseDuration, parseDurationRange, parseSpan, pickDuration } from '../../../lib/durations.js'
+import { quote } from '../../../lib/errors.js'
+import { atField, SchemaError } from '../../../lib/validation.js'
 import type { Random } from '../random.js'
 import type { DelaySpec } from './schema.js'
 

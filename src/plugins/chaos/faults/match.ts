@@ -1,10 +1,10 @@
 import { METHODS } from 'node:http'
 import type { Static } from '@sinclair/typebox'
-import { InputError, quote } from '../../../core/errors.js'
-import type { FaultRequest } from '../../../core/fault.js'
-import { glob } from '../../../core/glob.js'
-import { checkHeader } from '../../../core/http/headers.js'
-import { atField } from '../../../core/validation.js'
+import type { FaultRequest } from '../../../core/faults.js'
+import { InputError, quote } from '../../../lib/errors.js'
+import { glob } from '../../../lib/glob.js'
+import { checkHeader } from '../../../lib/http.js'
+import { atField } from '../../../lib/validation.js'
 import type { MatchSpec } from './schema.js'
 
 export type Matcher = (request: FaultRequest) => boolean

@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
-import { HttpError, quote } from '../../../core/errors.js'
 import type { App } from '../../../core/types.js'
+import { HttpError, quote } from '../../../lib/errors.js'
 import { refuseQuery } from '../misplaced.js'
 import { compileRule } from './rule.js'
 import type { RuleBook } from './rule-book.js'

@@ -1,6 +1,6 @@
 import { type Static, Type } from '@sinclair/typebox'
-import { ABORT_MODES } from '../../../core/fault.js'
-import { Closed, OneOf, Quantity } from '../../../core/schemas.js'
+import { ABORT_MODES } from '../../../core/faults.js'
+import { Closed, OneOf, Quantity } from '../../../lib/schemas.js'
 
 export const MAX_RULES = 100
 

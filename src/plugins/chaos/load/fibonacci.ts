@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
-import { InputError } from '../../../core/errors.js'
-import { clientSignal } from '../../../core/http/replies.js'
+import { clientSignal } from '../../../core/response/replies.js'
 import type { App } from '../../../core/types.js'
+import { InputError } from '../../../lib/errors.js'
 import type { Workers } from './workers.js'
 
 export function fibonacciRoute(app: App, workers: Workers): void {

@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
-import { formatDuration, parseSpan } from '../../../core/durations.js'
-import { HttpError, InputError, messageOf, named, quote } from '../../../core/errors.js'
 import type { App } from '../../../core/types.js'
+import { formatDuration, parseSpan } from '../../../lib/durations.js'
+import { HttpError, InputError, messageOf, named, quote } from '../../../lib/errors.js'
 
 const MAX_LOADS = 64
 const DEFAULT_MS = 60_000

@@ -1,8 +1,8 @@
 import { Worker } from 'node:worker_threads'
-import { onAbort } from '../../../core/deadline.js'
-import { HttpError } from '../../../core/errors.js'
-import { packageFile } from '../../../core/package-files.js'
-import { Slots } from '../../../core/slots.js'
+import { onAbort } from '../../../lib/deadline.js'
+import { HttpError } from '../../../lib/errors.js'
+import { Slots } from '../../../lib/limiters.js'
+import { packageFile } from '../../../lib/package.js'
 import type { Job } from './worker.js'
 
 const MAX_WAITING = 256

@@ -1,5 +1,5 @@
 import { type Static, type TUnsafe, Type } from '@sinclair/typebox'
-import { Closed, Quantity } from '../../../core/schemas.js'
+import { Closed, Quantity } from '../../../lib/schemas.js'
 import { RuleList, RuleSpec } from '../faults/schema.js'
 
 function ProbeState(probe: string): TUnsafe<boolean | 'pass' | 'fail'> {

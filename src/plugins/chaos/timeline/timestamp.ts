@@ -1,4 +1,4 @@
-import { InputError, quote } from '../../../core/errors.js'
+import { InputError, quote } from '../../../lib/errors.js'
 
 const RFC_3339 = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?(Z|[+-]\d\d:\d\d)$/
 

@@ -1,6 +1,6 @@
-import { ConfigError, HttpError } from '../../../core/errors.js'
-import { clientSignal } from '../../../core/http/replies.js'
+import { clientSignal } from '../../../core/response/replies.js'
 import type { App } from '../../../core/types.js'
+import { ConfigError, HttpError } from '../../../lib/errors.js'
 import { ALLOWANCE_HEADER, type Allowance, inherit } from './allowance.js'
 import type { Caller, Step } from './caller.js'
 import { carriedHeaders } from './carried.js'

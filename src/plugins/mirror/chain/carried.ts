@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import { endToEnd, type HeaderPairs, pairsOf } from '../../../core/http/headers.js'
-import { relayMark } from '../../../core/outbound/relay-mark.js'
+import { relayMark } from '../../../core/request/relay-mark.js'
+import { endToEnd, type HeaderPairs, pairsOf } from '../../../lib/http.js'
 
 /** What a mesh needs an application to copy, if its spans are to join up. */
 const TRACE_CONTEXT = /^(traceparent|tracestate|baggage|b3|x-b3-.*|x-ot-span-context)$/

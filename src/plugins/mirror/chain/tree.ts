@@ -1,8 +1,8 @@
 import type { FastifyRequest } from 'fastify'
-import { elapsedMs } from '../../../core/durations.js'
-import { exchangeOf } from '../../../core/http/exchange.js'
-import { isObject } from '../../../core/json.js'
-import type { Reason } from '../../../core/outbound/failure.js'
+import { exchangeOf } from '../../../core/request/exchange.js'
+import { elapsedMs } from '../../../lib/durations.js'
+import { isObject } from '../../../lib/json.js'
+import type { Reason } from '../../../outbound/failure.js'
 
 interface Node {
   /** Null when no infrabin answered. */

@@ -1,8 +1,8 @@
-import { fromSetting } from '../../../core/errors.js'
-import { noRoute } from '../../../core/http/error-replies.js'
-import { ALL_METHODS } from '../../../core/http/methods.js'
-import { splitUrl } from '../../../core/http/urls.js'
+import { noRoute } from '../../../core/response/errors.js'
 import type { Routes } from '../../../core/types.js'
+import { fromSetting } from '../../../lib/errors.js'
+import { ALL_METHODS } from '../../../lib/http.js'
+import { splitUrl } from '../../../lib/urls.js'
 import { echoHandler, requireEcho } from './handler.js'
 
 export const echo: Routes = (app, { config }) => {

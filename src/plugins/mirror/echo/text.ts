@@ -1,10 +1,10 @@
-import { formatHostPort } from '../../../core/addresses.js'
 import { describeLazily } from '../../../core/describe/content.js'
 import { headText } from '../../../core/describe/pairs.js'
 import { acceptWeights } from '../../../core/describe/parameters.js'
 import type { Endpoint, RequestFacts } from '../../../core/describe/request.js'
-import { hexEscape } from '../../../core/escapes.js'
-import type { HeaderPairs } from '../../../core/http/headers.js'
+import { formatHostPort } from '../../../lib/addresses.js'
+import type { HeaderPairs } from '../../../lib/http.js'
+import { hexEscape } from '../../../lib/text.js'
 
 /** JSON wins a tie when it is named, as in the `application/json, text/plain` that HTTP libraries send. */
 export function prefersText(accept: string[] | undefined): boolean {

@@ -1,8 +1,8 @@
 import type { Pairs } from '../../../core/describe/pairs.js'
-import { quote } from '../../../core/errors.js'
-import { type HeaderPairs, headerValue } from '../../../core/http/headers.js'
-import { isReservedHeader } from '../../../core/http/replies.js'
-import { looksSecret } from '../../../core/secrets.js'
+import { isReservedHeader } from '../../../core/response/replies.js'
+import { quote } from '../../../lib/errors.js'
+import { type HeaderPairs, headerValue } from '../../../lib/http.js'
+import { looksSecret } from '../../../lib/secrets.js'
 
 /** How a request asks to be answered. */
 export interface Wishes {

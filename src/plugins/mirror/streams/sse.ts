@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Type } from '@sinclair/typebox'
-import { parseSpan } from '../../../core/durations.js'
-import { InputError, named, quote } from '../../../core/errors.js'
-import { EventStream } from '../../../core/http/event-stream.js'
+import { EventStream } from '../../../core/response/event-stream.js'
 import type { Routes } from '../../../core/types.js'
+import { parseSpan } from '../../../lib/durations.js'
+import { InputError, named, quote } from '../../../lib/errors.js'
 
 const MIN_INTERVAL_MS = 10
 

@@ -1,9 +1,9 @@
 import type { FastifyReply } from 'fastify'
 import { type WebSocket, WebSocketServer } from 'ws'
-import { InputError } from '../../../core/errors.js'
-import { hasBody } from '../../../core/http/bodies.js'
-import { exchangeOf } from '../../../core/http/exchange.js'
-import { isConnectionHeader } from '../../../core/http/headers.js'
+import { hasBody } from '../../../core/request/bodies.js'
+import { exchangeOf } from '../../../core/request/exchange.js'
+import { InputError } from '../../../lib/errors.js'
+import { isConnectionHeader } from '../../../lib/http.js'
 
 /**
  * Turns a request into a WebSocket; undefined if its client has left. The servers have no `upgrade` listener, because

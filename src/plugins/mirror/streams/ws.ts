@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import { HttpError, quote } from '../../../core/errors.js'
 import type { Routes } from '../../../core/types.js'
+import { HttpError, quote } from '../../../lib/errors.js'
 
 /** Each of these is what a proxy that does not pass WebSockets leaves behind. */
 function obstacle({ raw, headers: { upgrade, connection } }: FastifyRequest): string | undefined {

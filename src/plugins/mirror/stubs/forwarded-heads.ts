@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { HttpError } from '../../../core/errors.js'
-import { exchangeOf } from '../../../core/http/exchange.js'
-import { endToEnd, forHttp1, type HeaderPairs, overlay, pairsOf } from '../../../core/http/headers.js'
-import { setCallerHeaders } from '../../../core/http/replies.js'
-import { malformedPathError } from '../../../core/http/urls.js'
-import { OutboundError } from '../../../core/outbound/failure.js'
+import { exchangeOf } from '../../../core/request/exchange.js'
+import { setCallerHeaders } from '../../../core/response/replies.js'
+import { HttpError } from '../../../lib/errors.js'
+import { endToEnd, forHttp1, type HeaderPairs, overlay, pairsOf } from '../../../lib/http.js'
+import { malformedPathError } from '../../../lib/urls.js'
+import { OutboundError } from '../../../outbound/failure.js'
 
 /** A stub whose upstream leads back to it would otherwise open connections until there are none left. */
 const MAX_HOPS = 10

@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify'
-import type { HeaderPairs } from '../../../core/http/headers.js'
-import { replaceHeaders, SANDBOX_HEADERS } from '../../../core/http/replies.js'
+import { replaceHeaders, SANDBOX_HEADERS } from '../../../core/response/replies.js'
+import type { HeaderPairs } from '../../../lib/http.js'
 import type { PathMatch } from './path-pattern.js'
 import { asUrlText, fill } from './template.js'
 

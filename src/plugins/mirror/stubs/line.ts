@@ -1,5 +1,5 @@
-import { InputError, quote } from '../../../core/errors.js'
-import { maskEmbedded } from '../../../core/secrets.js'
+import { InputError, quote } from '../../../lib/errors.js'
+import { maskEmbedded } from '../../../lib/secrets.js'
 import type { StubEntry } from './format.js'
 
 const LINE = /^(?:([A-Za-z*][A-Za-z,-]*)\s+)?(\/\S*)(?:\s+(\d{3})(?!\S))?\s*(.*)$/s

@@ -1,5 +1,5 @@
 import { unescape as percentDecoded } from 'node:querystring'
-import { InputError, quote } from '../../../core/errors.js'
+import { InputError, quote } from '../../../lib/errors.js'
 
 /** What each `:name`, and `*`, stood for in a request's path, still percent-encoded. */
 export type PathMatch = Map<string, string>

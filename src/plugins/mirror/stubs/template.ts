@@ -1,6 +1,6 @@
 import { unescape as percentDecoded } from 'node:querystring'
 import { mediaType } from '../../../core/describe/parameters.js'
-import { escapeMarkup } from '../../../core/escapes.js'
+import { escapeMarkup } from '../../../lib/text.js'
 import type { PathMatch } from './path-pattern.js'
 
 /** Turns a piece of the caller's path, as sent, into text that means nothing more where it is put. */

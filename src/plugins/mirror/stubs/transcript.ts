@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http'
 import { describeContent } from '../../../core/describe/content.js'
-import { type HeaderPairs, pairsOf } from '../../../core/http/headers.js'
-import type { Logger } from '../../../core/log.js'
-import { looksSecret, MASK, maskEmbedded } from '../../../core/secrets.js'
+import type { Logger } from '../../../core/observe/log.js'
+import { type HeaderPairs, pairsOf } from '../../../lib/http.js'
+import { looksSecret, MASK, maskEmbedded } from '../../../lib/secrets.js'
 
 const MAX_LOGGED_BYTES = 4096
 

@@ -1,5 +1,5 @@
-import { InputError, quote } from '../../../core/errors.js'
-import type { Question } from '../../../core/outbound/dns-query.js'
+import { InputError, quote } from '../../../lib/errors.js'
+import type { Question } from '../../../outbound/dns-query.js'
 
 export type DnsRecord =
   | { address: string; ttl: number | null }

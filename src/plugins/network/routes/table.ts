@@ -1,4 +1,4 @@
-import { HttpError } from '../../../core/errors.js'
+import { HttpError } from '../../../lib/errors.js'
 import { ipOutput, kernelFile, linkNames } from '../system.js'
 import {
   DEFAULT_ROUTE,

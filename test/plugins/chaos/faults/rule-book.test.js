@@ -1,5 +1,5 @@
 import t from 'tap'
-import { TokenBucket } from '../../../../dist/core/token-bucket.js'
+import { TokenBucket } from '../../../../dist/lib/limiters.js'
 import { serve } from '../../../support/service.js'
 import { nearRate, repeat, tally } from '../../../support/statistics.js'
 

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net'
 import { Redis, type RedisOptions } from 'ioredis'
-import type { RedisAddress } from '../../../../config/redis-url.js'
-import { formatDuration } from '../../../../core/durations.js'
+import type { RedisAddress } from '../../../../config/settings/bins.js'
+import { formatDuration } from '../../../../lib/durations.js'
 import { RedisFailure } from './failure.js'
 
 const RECONNECT_MS = 250

@@ -1,7 +1,7 @@
-import type { RedisAddress } from '../../../../config/redis-url.js'
-import { formatHostPort } from '../../../../core/addresses.js'
-import { codeOf, HttpError, messageOf } from '../../../../core/errors.js'
-import { MASK } from '../../../../core/secrets.js'
+import type { RedisAddress } from '../../../../config/settings/bins.js'
+import { formatHostPort } from '../../../../lib/addresses.js'
+import { codeOf, HttpError, messageOf } from '../../../../lib/errors.js'
+import { MASK } from '../../../../lib/secrets.js'
 
 /** What to tell the operator, by the system's code or the start of Redis's own complaint. */
 const EXPLANATIONS: [RegExp, string][] = [

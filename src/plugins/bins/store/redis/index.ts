@@ -1,4 +1,4 @@
-import type { RedisAddress } from '../../../../config/redis-url.js'
+import type { RedisAddress } from '../../../../config/settings/bins.js'
 import type { App } from '../../../../core/types.js'
 import type { BinStore, NewBin } from '../store.js'
 import { Claims } from './claims.js'

@@ -1,6 +1,6 @@
-import type { RedisAddress } from '../../../../config/redis-url.js'
-import { messageOf } from '../../../../core/errors.js'
+import type { RedisAddress } from '../../../../config/settings/bins.js'
 import type { App } from '../../../../core/types.js'
+import { messageOf } from '../../../../lib/errors.js'
 import { Listeners } from '../listeners.js'
 import { Connection } from './connection.js'
 import { channelPrefix, readAnnouncement } from './format.js'

@@ -1,6 +1,6 @@
 import { Gauge } from 'prom-client'
-import { messageOf } from '../../../../core/errors.js'
 import type { App } from '../../../../core/types.js'
+import { messageOf } from '../../../../lib/errors.js'
 import type { Claims } from './claims.js'
 import type { News } from './news.js'
 import type { Scripts } from './scripts.js'

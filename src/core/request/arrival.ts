@@ -1,0 +1,60 @@
+import type { IncomingMessage } from 'node:http'
+import type { Socket } from 'node:net'
+import { HttpError } from '../../lib/errors.js'
+import { malformedPathError } from '../../lib/urls.js'
+import { observer } from '../observe/requests.js'
+import { SANDBOX_HEADERS } from '../response/replies.js'
+import type { App } from '../types.js'
+import { bodyTooLarge } from './bodies.js'
+
+/** Requests that came in on `METRICS_PORT`. Its listener adds them. */
+export const onMetricsPort = new WeakSet<IncomingMessage>()
+
+// A property and not a WeakSet, because an HTTP/2 request has only a proxy of its socket.
+const SURPLUS = Symbol('surplus')
+type Marked = Socket & { [SURPLUS]?: true }
+
+/** Marks a connection as beyond `MAX_CONNECTIONS`, and let in only in case it is a probe. */
+export function markSurplus(socket: Marked): void {
+  socket[SURPLUS] = true
+}
+
+export function isSurplus(socket: Marked): boolean {
+  return socket[SURPLUS] === true
+}
+
+/** What happens to every request before its route, in one hook because each hook costs every request. */
+export function registerArrival(app: App): void {
+  const { config, identity, lifecycle } = app
+  const observe = observer(app)
+
+  app.addHook('onRequest', (request, reply, done) => {
+    const route = request.routeOptions.config
+    const exchange = observe(request, reply, route)
+    request.raw.method = exchange.method
+    reply.headers(identity.headers)
+    if (route.sandbox) reply.headers(SANDBOX_HEADERS)
+    const surplus = isSurplus(request.raw.socket)
+    if (lifecycle.terminating || surplus || route.closesConnection) reply.header('connection', 'close')
+
+    if (surplus && !route.operational) {
+      const limit = `${config.MAX_CONNECTIONS} connections (MAX_CONNECTIONS)`
+      return done(new HttpError(503, `this port is at its limit of ${limit}; try again`))
+    }
+    if (config.METRICS_PORT !== undefined && onMetricsPort.has(request.raw) !== (route.url === '/metrics')) {
+      return done(
+        new HttpError(
+          404,
+          `/metrics, and nothing else, is on port ${lifecycle.ports.metrics} (METRICS_PORT)`,
+        ),
+      )
+    }
+    if (exchange.malformedPath && !route.anyPath && !request.is404) {
+      return done(malformedPathError(exchange.url))
+    }
+    if (!route.streamsBody && Number(request.headers['content-length']) > config.MAX_BODY_SIZE) {
+      return done(bodyTooLarge(config.MAX_BODY_SIZE))
+    }
+    done()
+  })
+}

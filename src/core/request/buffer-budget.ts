@@ -1,0 +1,156 @@
+import type { FastifyReply } from 'fastify'
+import type { Config } from '../../config/schema.js'
+import { withDeadline } from '../../lib/deadline.js'
+import { formatDuration } from '../../lib/durations.js'
+import { HttpError } from '../../lib/errors.js'
+import { discarded } from '../../lib/garbage.js'
+import { formatSize } from '../../lib/sizes.js'
+import { clientSignal, hasClientLeft } from '../response/replies.js'
+import type { App } from '../types.js'
+
+/** Up to this size a share may use the whole budget, so that large bodies do not hold up ordinary requests. */
+const SMALL = 128 * 1024
+const PART_FOR_LARGE = 1 / 2
+/** An upload that waits has a chunk or two in its socket's buffer, which nothing counts. */
+const MAX_WAITING_UPLOADS = 128
+
+interface Holder {
+  readonly bytes: number
+  readonly isUpload: boolean
+  resize(bytes: number): unknown
+}
+
+/** `MAX_BUFFERED_SIZE`: the memory of all bodies on their way in or out, and the queue for it. */
+export class BufferBudget {
+  bytes = 0
+  readonly limit: number
+  private readonly waiting = new Map<Holder, { bytes: number; admit: () => void }>()
+  /** Bodies that are each half read could wait for one another for ever, so a few may finish regardless. */
+  private readonly favoured = new Set<Holder>()
+  private readonly maxFavoured: number
+  private admitting = false
+
+  constructor(private readonly config: Config) {
+    this.limit = Math.max(config.MAX_BUFFERED_SIZE, config.MAX_BODY_SIZE)
+    this.maxFavoured = Math.max(Math.floor((this.limit * (1 - PART_FOR_LARGE)) / config.MAX_BODY_SIZE), 1)
+  }
+
+  get complaint(): string {
+    return `bodies in progress fill the limit of ${formatSize(this.limit)} (MAX_BUFFERED_SIZE)`
+  }
+
+  /** Call it when a holder has changed its size. */
+  record(holder: Holder, growth: number): void {
+    this.bytes += growth
+    if (growth >= 0) return
+    if (holder.bytes === 0) this.favoured.delete(holder)
+    if (this.bytes <= this.limit * PART_FOR_LARGE && this.favoured.size > 0) this.favoured.clear()
+    if (this.waiting.size === 0 || this.admitting) return
+    this.admitting = true
+    // After the holder's own code has run on, and let go of what it held.
+    setImmediate(() => this.admitWaiting())
+  }
+
+  /** Resizes the holder if there is room now. */
+  tryResize(holder: Holder, bytes: number): boolean {
+    const room = bytes <= SMALL ? this.limit : this.limit * PART_FOR_LARGE
+    if (bytes > holder.bytes && this.bytes - holder.bytes + bytes > room) {
+      if (this.favoured.size < this.maxFavoured) this.favoured.add(holder)
+      if (!this.favoured.has(holder)) return false
+    }
+    holder.resize(bytes)
+    return true
+  }
+
+  /** Resizes the holder once there is room, in order of arrival, or fails with a 503. */
+  async waitToResize(holder: Holder, bytes: number, left: AbortSignal): Promise<void> {
+    left.throwIfAborted()
+    if (holder.isUpload && this.waiting.size >= MAX_WAITING_UPLOADS)
+      throw new HttpError(503, `${this.complaint}, and ${this.waiting.size} more are waiting; try again`)
+    const { BUFFER_TIMEOUT } = this.config
+    const admitted = await withDeadline(BUFFER_TIMEOUT, left, (signal) => {
+      return new Promise<boolean>((resolve) => {
+        this.waiting.set(holder, { bytes, admit: () => resolve(true) })
+        signal.addEventListener('abort', () => resolve(!this.waiting.delete(holder)))
+      })
+    })
+    left.throwIfAborted()
+    if (admitted) return
+    const waited = `${formatDuration(BUFFER_TIMEOUT)} (BUFFER_TIMEOUT)`
+    throw new HttpError(503, `${this.complaint}, and no room came free within ${waited}; try again`)
+  }
+
+  private admitWaiting(): void {
+    this.admitting = false
+    for (const [holder, { bytes, admit }] of this.waiting) {
+      if (!this.tryResize(holder, bytes)) continue
+      this.waiting.delete(holder)
+      admit()
+    }
+  }
+}
+
+/** One request's or stream's part of `MAX_BUFFERED_SIZE`. */
+export class BufferShare {
+  bytes = 0
+  /** More of a request's body is on its way. */
+  isUpload = false
+
+  constructor(protected readonly app: Pick<App, 'buffered'>) {}
+
+  /** Says how much it holds now, which must be 0 in the end. Returns the complaint if growing passed the limit. */
+  resize(bytes: number): string | undefined {
+    const { buffered } = this.app
+    const growth = bytes - this.bytes
+    this.bytes = bytes
+    buffered.record(this, growth)
+    return growth > 0 && buffered.bytes > buffered.limit ? `${buffered.complaint}; try again` : undefined
+  }
+}
+
+/** The share of an HTTP request, which can wait for room, and is given back when its response ends. */
+class RequestShare extends BufferShare {
+  private over = false
+
+  constructor(private readonly reply: FastifyReply) {
+    super(reply.server)
+    reply.raw.once('close', () => {
+      this.release()
+      this.over = true
+    })
+  }
+
+  /** Room may come free after the request has been answered for another reason. */
+  override resize(bytes: number): string | undefined {
+    return super.resize(this.over ? 0 : bytes)
+  }
+
+  /** Asks for more before taking it. Returns a promise only if that means waiting, or the client has left. */
+  reserve(bytes: number): Promise<void> | undefined {
+    const { buffered } = this.app
+    const wanted = this.bytes + bytes
+    if (!hasClientLeft(this.reply) && buffered.tryResize(this, wanted)) return undefined
+    return buffered.waitToResize(this, wanted, clientSignal(this.reply))
+  }
+
+  /** Gives back what was reserved and not needed. */
+  unreserve(bytes: number): void {
+    this.resize(Math.max(this.bytes - bytes, 0))
+  }
+
+  release(): void {
+    const { bytes } = this
+    this.resize(0)
+    discarded(bytes)
+  }
+}
+
+/** What code that only needs memory sees of a share. */
+export type Room = Pick<RequestShare, 'reserve' | 'unreserve'>
+
+const SHARE = Symbol('share')
+
+export function shareOf(reply: FastifyReply & { [SHARE]?: RequestShare }): RequestShare {
+  reply[SHARE] ??= new RequestShare(reply)
+  return reply[SHARE]
+}

@@ -1,0 +1,11 @@
+import type { FastifyRequest } from 'fastify'
+import type { HeaderPairs } from '../../lib/http.js'
+
+/** Marks a request that a fleet relay sent: `one` or `all`. Relays refuse it, so they cannot feed each other. */
+export const RELAY_HEADER = 'x-infrabin-relay'
+
+/** The request's mark, for the calls made on its behalf. Without it a detour through them would lose the mark. */
+export function relayMark({ headers }: FastifyRequest): HeaderPairs {
+  const mark = headers[RELAY_HEADER]
+  return mark === undefined ? [] : [[RELAY_HEADER, String(mark)]]
+}

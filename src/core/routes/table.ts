@@ -1,0 +1,87 @@
+import type { FastifyPluginAsync, FastifySchema, RouteOptions } from 'fastify'
+import fastifyPlugin from 'fastify-plugin'
+import { ConfigError, HttpError, quote } from '../../lib/errors.js'
+import type { App, Routes } from '../types.js'
+
+export interface RouteEntry {
+  methods: string[]
+  url: string
+  group: string
+  access: 'open' | 'control'
+  operational: boolean
+  disabled: boolean
+  schema: FastifySchema
+}
+
+/** Whether a `DISABLED_ROUTES` entry names a template. `/env` names `/env` and `/env/:name`, but not `/env/all`. */
+function names(entry: string, template: string): boolean {
+  const isVariable = (segment: string): boolean => /^[:*{]/.test(segment)
+  const wanted = entry.replace(/(.)\/$/, '$1').split('/')
+  const segments = template.split('/')
+  return (
+    wanted.length <= segments.length &&
+    segments.every((segment, i) => {
+      const want = wanted[i]
+      return isVariable(segment) ? want === undefined || isVariable(want) : want === segment
+    })
+  )
+}
+
+/** Every route with its group and access. It is also where `DISABLED_ROUTES` takes effect. */
+export class RouteTable {
+  readonly entries: RouteEntry[] = []
+  currentGroup = 'core'
+
+  constructor(private readonly disabledRoutes: string[]) {}
+
+  add(route: RouteOptions): void {
+    const { access, operational = false, aliasOf = route.url } = route.config ?? {}
+    if (!access) throw new Error(`${route.method} ${route.url} must declare config.access as open or control`)
+    const disabled = this.disabledRoutes.some((entry) => names(entry, route.url) || names(entry, aliasOf))
+    const { url, schema = {} } = route
+    const group = this.currentGroup
+    this.entries.push({ methods: [route.method].flat(), url, group, access, operational, disabled, schema })
+    route.schema = { ...schema, tags: [group], hide: disabled || schema.hide }
+    if (!disabled) return
+
+    // The route stays in the router, so that no wildcard or fallback answers in its place.
+    route.onRequest = async () => {
+      throw new HttpError(404, `${url} is disabled on this pod (DISABLED_ROUTES)`)
+    }
+  }
+
+  /** Whether a route with this template has been added, and is not disabled. */
+  serves(template: string): boolean {
+    return this.entries.some(({ url, disabled }) => url === template && !disabled)
+  }
+
+  /** Entries of `DISABLED_ROUTES` that removed nothing. */
+  unmatched(): string[] {
+    return this.disabledRoutes.filter((entry) => !this.entries.some(({ url }) => names(entry, url)))
+  }
+}
+
+export function registerRouteTable(app: App): void {
+  const table = new RouteTable(app.config.DISABLED_ROUTES)
+  app.decorate('routeTable', table)
+  app.addHook('onRoute', (route) => table.add(route))
+
+  // A typo would leave the route open, so it stops the start, unless the route may be in a group that is off.
+  app.addHook('onReady', async () => {
+    const problems = table.unmatched().map((entry) => `DISABLED_ROUTES: ${quote(entry)} matches no route`)
+    if (problems.length > 0 && app.config.DISABLED_GROUPS.length === 0) throw new ConfigError(problems)
+    for (const problem of problems) app.logger.warn(problem)
+  })
+}
+
+/** A named plugin made of route files. It is not encapsulated, so other groups see the decorators it declares. */
+export function group(name: string, routes: Routes[]): FastifyPluginAsync {
+  return fastifyPlugin(
+    async (instance) => {
+      const app: App = instance.withTypeProvider()
+      app.routeTable.currentGroup = name
+      for (const register of routes) await register(app, { config: app.config })
+    },
+    { name },
+  )
+}

@@ -1,0 +1,115 @@
+import type { VNode } from 'preact'
+import { useState } from 'preact/hooks'
+import type { Diagnosis } from '../../diagnose/result.js'
+import { send } from '../api.js'
+import { milliseconds, pretty } from '../format.js'
+import { Check, Field, Form, parseLines, Select, type Values } from '../forms.js'
+import { useAction } from '../hooks.js'
+import { Badge, Card, Code, Tabs, TONE_OF_VERDICT } from '../parts.js'
+import { Waterfall } from './waterfall.js'
+
+interface Outcome {
+  diagnosis: Diagnosis
+  pod: string | null
+}
+
+function Result({ diagnosis, pod }: Outcome): VNode {
+  const { status, target, cause, failed_at, detail, hint, warnings, duration_ms } = diagnosis
+  const tone = TONE_OF_VERDICT[status]
+  return (
+    <Card
+      title={target}
+      aside={
+        <>
+          <Badge>from {pod}</Badge>
+          <Badge>{milliseconds(duration_ms)}</Badge>
+          <Badge tone={tone}>{status}</Badge>
+        </>
+      }
+    >
+      {cause && (
+        <div class={`notice ${tone}`} role="status">
+          <p>
+            <b>{cause}</b> at {failed_at}: {detail}
+          </p>
+          <p>{hint}</p>
+        </div>
+      )}
+      {warnings.map((warning) => (
+        <p key={warning} class="notice warn">
+          {warning}
+        </p>
+      ))}
+      <Tabs
+        panels={{
+          Waterfall: () => <Waterfall diagnosis={diagnosis} />,
+          JSON: () => <Code text={pretty(diagnosis)} />,
+        }}
+      />
+    </Card>
+  )
+}
+
+export function DiagnoseView(): VNode {
+  const action = useAction()
+  const [outcome, setOutcome] = useState<Outcome>()
+
+  const diagnose = async ({ nameservers, headers, insecure, ...plain }: Values): Promise<void> => {
+    setOutcome(undefined)
+    const json = {
+      ...plain,
+      nameservers: nameservers?.split(/[,\s]+/).filter(Boolean),
+      headers: headers && Object.fromEntries(parseLines('Headers', headers, ':')),
+      insecure: insecure && true,
+    }
+    const response = await send('/diagnose', { json })
+    setOutcome({ diagnosis: await response.json(), pod: response.headers.get('x-infrabin-pod') })
+  }
+
+  return (
+    <>
+      <Card title="Why can the pod not reach it?">
+        <Form label="Diagnose" action={action} submit={diagnose}>
+          <Field
+            label="URL or host:port"
+            name="target"
+            example="https://web.shop:8443/health"
+            size="wide"
+            required
+          />
+          <Field label="Timeout" name="timeout" example="5s" />
+          <button type="submit" class="primary">
+            {action.busy ? 'Trying…' : 'Diagnose'}
+          </button>
+          <details>
+            <summary>More options</summary>
+            <div class="fields">
+              <Field label="Nameservers" name="nameservers" example="10.96.0.10" size="wide" />
+              <Select
+                label="Family"
+                name="family"
+                options={[
+                  ['', 'Both'],
+                  ['4', 'IPv4'],
+                  ['6', 'IPv6'],
+                ]}
+              />
+              <Field label="Method" name="method" example="GET" />
+              <Field label="SNI" name="sni" size="wide" />
+              <Check label="Go on past a bad certificate" name="insecure" />
+              <Field
+                label="Headers, one on each line"
+                name="headers"
+                example="Host: shop.example.com"
+                rows={2}
+                size="full"
+              />
+              <Field label="Certificate authority, as PEM" name="ca" rows={2} size="full" />
+            </div>
+          </details>
+        </Form>
+      </Card>
+      {outcome && <Result {...outcome} />}
+    </>
+  )
+}

@@ -1,0 +1,44 @@
+import type { VNode } from 'preact'
+import { useState } from 'preact/hooks'
+import type { Fleet } from '../../plugins/fleet/results.js'
+import { api } from '../api.js'
+import { Select } from '../forms.js'
+import { useLoad } from '../hooks.js'
+import { Card, Problem } from '../parts.js'
+import { settings } from '../settings.js'
+import { FaultForm } from './fault-form.js'
+import { MatrixCard } from './matrix.js'
+import { Pod } from './pod.js'
+
+const REFRESH_MS = 2000
+const SPANS: [string, string][] = [
+  ['30s', 'for 30 seconds'],
+  ['5m', 'for 5 minutes'],
+  ['', 'until switched on'],
+]
+
+export function FleetView(): VNode {
+  const { value, error, reload } = useLoad((signal) => api<Fleet>('/fleet', { signal }), REFRESH_MS)
+  const [offFor, setOffFor] = useState('30s')
+  const pods = value?.pods ?? []
+
+  return (
+    <>
+      <Card
+        title="Pods"
+        aside={<Select label="A probe stays off" value={offFor} onChange={setOffFor} options={SPANS} />}
+      >
+        <Problem text={error} />
+        {!value && !error && <p class="hint">Asking the pods…</p>}
+        <div class="pods">
+          {pods.map((pod) => (
+            <Pod key={pod.address} pod={pod} offFor={offFor} onChange={reload} />
+          ))}
+        </div>
+        {value?.hint && <p class={value.complete ? 'hint' : 'notice warn'}>{value.hint}</p>}
+      </Card>
+      {value && !settings.disabled_groups.includes('chaos') && <FaultForm pods={pods} onChange={reload} />}
+      <MatrixCard />
+    </>
+  )
+}

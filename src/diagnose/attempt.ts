@@ -1,0 +1,33 @@
+import { elapsedMs } from '../lib/durations.js'
+import { OutboundError } from '../outbound/failure.js'
+import type { Plan } from './plan.js'
+import type { Phase } from './result.js'
+
+/** What the phases of one address share. */
+export interface Attempt {
+  plan: Plan
+  address: string
+  /** The address and port, for messages. */
+  peer: string
+  /** The `performance.now()` at which the diagnosis began. */
+  origin: number
+  signal: AbortSignal
+}
+
+/** Starts a phase's clock. The function that it returns stops it. */
+export function startPhase(origin: number): (failed: unknown) => Phase {
+  const start_ms = elapsedMs(origin)
+  const started = performance.now()
+  return (failed) => ({ status: failed ? 'error' : 'ok', start_ms, duration_ms: elapsedMs(started) })
+}
+
+/** For `.catch`: a destination's failure becomes a value, while a client that left still ends the work. */
+export function asResult(error: unknown): OutboundError {
+  if (error instanceof OutboundError) return error
+  throw error
+}
+
+/** Whether the peer closed or reset the connection. */
+export function isClose({ code }: OutboundError): boolean {
+  return code === 'ECONNRESET' || code === 'EPIPE'
+}

@@ -1,0 +1,99 @@
+import { isIP } from 'node:net'
+import { type DnsAttempt, type DnsFailure, dnsFailure } from '../outbound/dns-query.js'
+import { OutboundError } from '../outbound/failure.js'
+import { decisiveAttempt } from '../outbound/lookup.js'
+import { type DnsCause, failure, type Verdict } from './causes.js'
+
+/** One question to one server, as an answer shows it. */
+export interface Tried {
+  name: string
+  type: string
+  server: string
+  outcome: 'ok' | DnsFailure
+  duration_ms: number
+}
+
+type Attempt = DnsAttempt<unknown> & { type: string }
+
+const CAUSE_OF: Record<DnsFailure, DnsCause> = {
+  nxdomain: 'nxdomain',
+  bad_name: 'nxdomain',
+  no_records: 'no_records',
+  servfail: 'servfail',
+  refused: 'dns_refused',
+  timeout: 'dns_timeout',
+  unreachable: 'dns_unreachable',
+  bad_answer: 'dns_bad_answer',
+}
+
+const HINTS: Record<Exclude<DnsCause, 'nxdomain'>, string> = {
+  no_records:
+    'The name exists, so the type or the address family is probably the wrong one: a single-stack Service has ' +
+    'only A or only AAAA records, and SRV records need a named port. An ExternalName Service whose target is ' +
+    'gone can look the same.',
+  servfail:
+    'The nameserver was reached but could not finish the lookup. For an outside name, CoreDNS probably cannot ' +
+    'reach its upstream resolver; for a cluster name, it may have lost the API server. Read its log.',
+  dns_refused:
+    'The nameserver was reached but will not serve this question. It probably does not recurse for this zone, ' +
+    'or has an ACL that leaves out this pod. Check the forward and acl rules in the Corefile.',
+  dns_timeout:
+    'Silence usually means that a NetworkPolicy drops DNS: a pod under any egress policy needs a rule for ' +
+    'UDP and TCP port 53 to the DNS pods. Otherwise CoreDNS may be overloaded, or the address wrong.',
+  dns_unreachable:
+    'Nothing takes DNS questions at that address, or there is no route to it. Probably the kube-dns Service has ' +
+    "no ready endpoints, the node's DNS cache is down, or dnsConfig names the wrong address.",
+  dns_bad_answer:
+    'What answered is probably not a working nameserver, or something on the way rewrites DNS. Compare with ' +
+    'another nameserver.',
+}
+
+function missingName(host: string): string {
+  if (isIP(host) || /\.arpa\.?$/.test(host)) {
+    return 'Cluster DNS usually has PTR records only for Services and the pods behind them, so this address is probably neither.'
+  }
+  if (host.startsWith('_')) {
+    return "A Service's SRV records are at _PORT._tcp.SERVICE, where PORT is the port's name. Probably the port has no name or another one, or the Service is in another namespace."
+  }
+  const headless = 'A headless Service also has no name while none of its pods is ready.'
+  if (!host.includes('.')) {
+    return `A bare name finds only Services in this pod's own namespace; for another, write ${host}.NAMESPACE. Otherwise it is probably misspelt. ${headless}`
+  }
+  if (/\.svc(\.|$)/.test(host) || /^[^.]+\.[^.]+$/.test(host)) {
+    return `Probably the name is misspelt or, if it is a Service, there is none of that name in that namespace (kubectl get service -A). ${headless}`
+  }
+  return "Probably the name is misspelt, or is in a private zone that the cluster's DNS does not forward to. A Service is NAME.NAMESPACE.svc."
+}
+
+function hint(host: string, cause: DnsCause, decisive: Attempt, tried: Attempt[]): string {
+  if (cause === 'nxdomain') return missingName(host)
+  const denied = tried.some(({ server, outcome }) => server === decisive.server && outcome === 'nxdomain')
+  if (!denied || cause === 'no_records') return HINTS[cause]
+  // The cluster's DNS answers for the search list itself, and passes the name as written to its upstream.
+  if (!host.includes('.')) {
+    return `No name from the search list exists, and that probably matters more than the failure on ${decisive.name}. ${missingName(host)}`
+  }
+  if (cause !== 'dns_timeout') return HINTS[cause]
+  return `The nameserver answered for other names, so the way to it is open. It is probably waiting for its own upstream resolver about ${decisive.name}: check the forward rule in the Corefile, and the DNS pods' egress.`
+}
+
+export function shownAttempts(tried: Attempt[]): Tried[] {
+  return tried.map(({ name, type, server, outcome, duration_ms }) => ({
+    name,
+    type,
+    server,
+    outcome,
+    duration_ms,
+  }))
+}
+
+/** Why these questions found nothing. */
+export function dnsVerdict(host: string, tried: Attempt[]): Verdict {
+  const decisive = decisiveAttempt(host, tried)
+  if (!decisive || decisive.outcome === 'ok') {
+    const error = new OutboundError('NoNameservers', 'ENOSERVER', `looking up ${host}: no nameserver is set`)
+    return { ...failure('dns', 'dns_unreachable', error), hint: HINTS.dns_unreachable }
+  }
+  const cause = CAUSE_OF[decisive.outcome]
+  return { ...failure('dns', cause, dnsFailure(decisive)), hint: hint(host, cause, decisive, tried) }
+}

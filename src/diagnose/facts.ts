@@ -1,0 +1,60 @@
+import { headerValue } from '../lib/http.js'
+import type { DnsPhase, HttpPhase, Lingered, TcpPhase, TlsPhase } from './result.js'
+
+// The lines that stand beside each bar of the waterfall.
+
+function short(text: string): string {
+  const trimmed = text.trim()
+  return trimmed.length > 240 ? `${trimmed.slice(0, 237)}...` : trimmed
+}
+
+function present(...lines: (string | false | null | undefined)[]): string[] {
+  return lines.filter((line): line is string => Boolean(line))
+}
+
+function greeting({ greeting }: Lingered): string | undefined {
+  return greeting && `sent: ${short(greeting)}`
+}
+
+export function dnsFacts({ source, addresses, tried }: DnsPhase): string[] {
+  const count = `${addresses.length || 'no'} address${addresses.length === 1 ? '' : 'es'}`
+  if (source === 'hosts') return [`${count} from the hosts file`]
+  const servers = [...new Set(tried.map(({ server }) => server))]
+  const outcomes = new Map<string, Map<string, string>>()
+  for (const { name, server, type, outcome } of tried) {
+    const key = servers.length > 1 ? `${name} at ${server}` : name
+    outcomes.set(key, (outcomes.get(key) ?? new Map()).set(type, outcome))
+  }
+  const lines = [...outcomes].map(([key, byType]) => {
+    const distinct = [...new Set(byType.values())]
+    return `${key}: ${distinct.length === 1 ? distinct : [...byType].map((pair) => pair.join(' ')).join(', ')}`
+  })
+  return [servers.length === 1 ? `${count} from ${servers}` : count, ...lines]
+}
+
+export function tcpFacts(tcp: TcpPhase): string[] {
+  return present(tcp.local_address && `from ${tcp.local_address}`, greeting(tcp))
+}
+
+export function tlsFacts(tls: TlsPhase): string[] {
+  const [leaf] = tls.certificates
+  const verdict = tls.verified === null ? null : tls.verified ? 'verified' : 'not verified'
+  return present(
+    present(tls.version, tls.alpn, verdict, tls.client_cert_requested && 'mutual').join(', '),
+    leaf && `for ${short(leaf.names.join(', ') || leaf.subject)}`,
+    leaf && `by ${short(leaf.issuer)}, until ${leaf.not_after?.slice(0, 10)}`,
+    greeting(tls),
+  )
+}
+
+export function httpFacts({ status_code, status_text, headers, body_bytes, excerpt }: HttpPhase): string[] {
+  const header = (name: string): string | undefined => headerValue(Object.entries(headers), name)
+  const [server, pod] = [header('server'), header('x-infrabin-pod')]
+  const summary = present(
+    `${status_code} ${status_text}`.trim(),
+    `${body_bytes} bytes`,
+    server && `server ${server}`,
+    pod && `pod ${pod}`,
+  )
+  return present(status_code !== null && short(summary.join(', ')), excerpt && `sent: ${short(excerpt)}`)
+}

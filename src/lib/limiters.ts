@@ -1,0 +1,71 @@
+/** Lets a fixed number of jobs run at once and a fixed number wait, in order of arrival. */
+export class Slots {
+  private running = 0
+  private readonly waiting = new Set<() => void>()
+
+  constructor(
+    private readonly size: number,
+    private readonly maxWaiting: number,
+    private readonly refusal: () => Error,
+  ) {}
+
+  get free(): number {
+    return this.size - this.running
+  }
+
+  /** Runs `job` in its turn. An abort gives up the place in the queue; a running job watches the signal itself. */
+  async run<T>(job: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+    signal?.throwIfAborted()
+    if (this.free > 0) this.running++
+    else await this.turn(signal)
+    try {
+      return await job()
+    } finally {
+      const [next] = this.waiting
+      if (next) next()
+      else this.running--
+    }
+  }
+
+  private turn(signal?: AbortSignal): Promise<void> {
+    if (this.waiting.size >= this.maxWaiting) throw this.refusal()
+    return new Promise((resolve, reject) => {
+      const leave = (): void => {
+        this.waiting.delete(enter)
+        reject(signal?.reason)
+      }
+      const enter = (): void => {
+        this.waiting.delete(enter)
+        signal?.removeEventListener('abort', leave)
+        resolve()
+      }
+      this.waiting.add(enter)
+      signal?.addEventListener('abort', leave, { once: true })
+    })
+  }
+}
+
+/** Lets `allowance` requests through in each `periodMs` on average, and up to one period's worth at once. */
+export class TokenBucket {
+  private readonly capacity: number
+  private tokens: number
+  private filledAt = 0
+
+  constructor(
+    private readonly allowance: number,
+    private readonly periodMs: number,
+  ) {
+    this.capacity = Math.max(1, allowance)
+    this.tokens = this.capacity
+  }
+
+  /** Takes a token and returns 0, or returns how many milliseconds it is until there is one. */
+  take(now = performance.now()): number {
+    const earned = ((now - this.filledAt) * this.allowance) / this.periodMs
+    this.tokens = Math.min(this.capacity, this.tokens + earned)
+    this.filledAt = now
+    if (this.tokens < 1) return ((1 - this.tokens) * this.periodMs) / this.allowance
+    this.tokens--
+    return 0
+  }
+}

@@ -1,0 +1,24 @@
+import { BlockList, isIP } from 'node:net'
+import { InputError, quote } from './errors.js'
+
+/** Whether to believe what the proxy at `address` says of its client. `hop` is 0 for the socket's peer. */
+export type ProxyTrust = (address: string, hop: number) => boolean
+
+const familyOf = (address: string): 'ipv4' | 'ipv6' => (isIP(address) === 6 ? 'ipv6' : 'ipv4')
+
+/** A number counts proxies, so `1` believes the nearest one only. */
+export function parseProxyTrust(text: string): ProxyTrust {
+  if (/^(true|yes|on)$/i.test(text)) return () => true
+  if (/^(false|no|off)$/i.test(text)) return () => false
+  if (/^\d+$/.test(text)) return (_address, hop) => hop < Number(text)
+
+  const proxies = new BlockList()
+  for (const entry of text.split(/[,\s]+/).filter(Boolean)) {
+    const [, address = '', bits] = /^([^/%]+)(?:\/(\d+))?$/.exec(entry) ?? []
+    const most = isIP(address) === 6 ? 128 : 32
+    if (!isIP(address) || Number(bits) > most)
+      throw new InputError(`${quote(entry)} is not true, false, a number of proxies, an address or a CIDR`)
+    proxies.addSubnet(address, Number(bits ?? most), familyOf(address))
+  }
+  return (address) => proxies.check(address, familyOf(address))
+}

@@ -1,0 +1,65 @@
+import { InputError } from '../lib/errors.js'
+import { headerValue } from '../lib/http.js'
+import { isObject, parseJson } from '../lib/json.js'
+import { decodedIfValid } from '../lib/urls.js'
+import type { Answer } from './outbound.js'
+
+const EXCERPT_LENGTH = 300
+
+/** Another server's body, as a JSON answer of ours shows it. */
+export interface ShownBody {
+  body: string
+  body_encoding: 'utf8' | 'base64'
+  body_truncated: boolean
+  /** The body parsed, when it is labelled JSON and is whole. */
+  json?: unknown
+}
+
+/** The parsed body, or undefined if it is not JSON. */
+export function jsonOf({ headers, body, truncated }: Answer): unknown {
+  if (truncated || !/[/+]json\b/i.test(headerValue(headers, 'content-type') ?? '')) return undefined
+  try {
+    return parseJson(body.toString())
+  } catch (error) {
+    if (error instanceof InputError) return undefined
+    throw error
+  }
+}
+
+function textOf({ body, truncated }: Answer): string | undefined {
+  try {
+    // The limit may cut a character in two, which does not make the rest binary.
+    return new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(body, { stream: truncated })
+  } catch {
+    return undefined
+  }
+}
+
+export function showBody(answer: Answer): ShownBody {
+  const text = textOf(answer)
+  return {
+    body: text ?? answer.body.toString('base64'),
+    body_encoding: text === undefined ? 'base64' : 'utf8',
+    body_truncated: answer.truncated,
+    json: text === undefined ? undefined : jsonOf(answer),
+  }
+}
+
+/** `answered 503`, with the reason if the body gives one as we do (`message`) or as proxies do (plain text). */
+export function complaintOf(answer: Answer): string {
+  const json = jsonOf(answer)
+  const isPlain = /^text\/plain/i.test(headerValue(answer.headers, 'content-type') ?? '')
+  const said = isObject(json) ? json.message : isPlain ? textOf(answer) : undefined
+  const words = typeof said === 'string' ? said.replace(/[\s\p{Cc}]+/gu, ' ').trim() : ''
+  const excerpt = words.length > EXCERPT_LENGTH ? `${words.slice(0, EXCERPT_LENGTH)}...` : words
+  return `answered ${answer.status}${answer.status >= 400 && excerpt ? `: ${excerpt}` : ''}`
+}
+
+/** Which infrabin answered. `pod` is null if something else did, such as a proxy in front of it. */
+export function answeredBy({ headers }: Answer): Record<'pod' | 'version' | 'zone', string | null> {
+  const read = (name: string): string | null => {
+    const value = headerValue(headers, `x-infrabin-${name}`) ?? null
+    return value && decodedIfValid(value)
+  }
+  return { pod: read('pod'), version: read('version'), zone: read('zone') }
+}

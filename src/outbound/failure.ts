@@ -1,0 +1,72 @@
+import { codeOf, messageOf } from '../lib/errors.js'
+
+/** The names that scripts match on. All but `EgressDenied` are those of the Python libraries the original used. */
+export type Reason =
+  | 'MissingSchema'
+  | 'InvalidSchema'
+  | 'InvalidURL'
+  | 'ConnectionError'
+  | 'ConnectTimeout'
+  | 'ReadTimeout'
+  | 'SSLError'
+  | 'ProxyError'
+  | 'TooManyRedirects'
+  | 'EgressDenied'
+  | 'NXDOMAIN'
+  | 'NoAnswer'
+  | 'NoNameservers'
+  | 'Timeout'
+
+export interface FailedCheck {
+  status: 'error'
+  reason: Reason
+  code: string
+  detail: string
+}
+
+/** A destination that could not be reached. That is a result to report, not an error of ours. */
+export class OutboundError extends Error {
+  constructor(
+    readonly reason: Reason,
+    readonly code: string,
+    detail: string,
+  ) {
+    super(detail)
+  }
+}
+
+/** The answer's fields for a failed check. Any other error is thrown on. */
+export function failedCheck(error: unknown): FailedCheck {
+  if (!(error instanceof OutboundError)) throw error
+  return { status: 'error', reason: error.reason, code: error.code, detail: error.message }
+}
+
+const SOCKET_PROBLEMS: Record<string, string> = {
+  ECONNREFUSED: 'refused the connection',
+  ECONNRESET: 'closed the connection before it had answered in full',
+  EPIPE: 'closed the connection while the request was being sent',
+  EHOSTUNREACH: 'is unreachable: no route to that host',
+  ENETUNREACH: 'is unreachable: no route to that network',
+  EADDRNOTAVAIL: 'is unreachable: this pod has no address of that family, or no free port',
+  ERR_SSL_WRONG_VERSION_NUMBER: 'did not answer with TLS; the port may speak plain HTTP',
+  ERR_SSL_PACKET_LENGTH_TOO_LONG: 'did not answer with TLS; the port may speak plain HTTP',
+}
+
+/** Puts a socket, TLS or HTTP parser error into plain words about `peer`. */
+export function socketFailure(
+  error: unknown,
+  peer: string,
+  reason: Reason = 'ConnectionError',
+): OutboundError {
+  if (error instanceof OutboundError) return error
+  const code = codeOf(error) ?? 'EUNKNOWN'
+  // OpenSSL's message is a stack of source locations; its `reason` is the readable part.
+  const said = error instanceof Error && 'reason' in error ? String(error.reason) : messageOf(error)
+  const kind = code.startsWith('ERR_SSL_') ? 'SSLError' : reason
+  const failed = code.startsWith('HPE_')
+    ? 'did not answer with HTTP'
+    : kind === 'SSLError'
+      ? 'failed at TLS'
+      : 'failed'
+  return new OutboundError(kind, code, `${peer} ${SOCKET_PROBLEMS[code] ?? `${failed}: ${said}`}`)
+}

@@ -1,0 +1,90 @@
+import { isIP } from 'node:net'
+import type { HostPort } from '../lib/addresses.js'
+import { type DnsAttempt, dnsFailure, isConclusive, type Question } from './dns-query.js'
+import { searchNames } from './dns-search.js'
+import { OutboundError } from './failure.js'
+import { candidateNames, type ResolverFiles, searchHosts } from './resolver-config.js'
+
+export interface LookupOptions {
+  signal: AbortSignal
+  family?: 4 | 6
+  /** In place of those in resolv.conf. */
+  nameservers?: HostPort[]
+  /** The time that the nameservers share. Without it each gets a short, fixed wait. */
+  budgetMs?: number
+}
+
+export interface Lookup {
+  /** The name that had the addresses, which the search list may have made longer. Null when the lookup failed. */
+  name: string | null
+  /** IPv4 first. Empty when the lookup failed. */
+  addresses: string[]
+  source: 'literal' | 'hosts' | 'dns'
+  /** Every question that was asked, in order. */
+  tried: (DnsAttempt<string> & { type: 'A' | 'AAAA' })[]
+}
+
+const QUESTIONS: Record<'A' | 'AAAA', Question<string>> = {
+  A: (resolver, name) => resolver.resolve4(name),
+  AAAA: (resolver, name) => resolver.resolve6(name),
+}
+
+/** A name's addresses in the hosts file, IPv4 first. */
+export async function listedAddresses(files: ResolverFiles, host: string, family?: 4 | 6): Promise<string[]> {
+  const name = host.toLowerCase().replace(/\.$/, '')
+  const listed = searchHosts(await files.hosts(), name)
+  if (listed.length === 0 && name === 'localhost') listed.push('127.0.0.1', '::1')
+  return listed.filter((address) => !family || isIP(address) === family).sort((a, b) => isIP(a) - isIP(b))
+}
+
+/**
+ * Finds a host's addresses as other programs in the pod do: hosts file, then search list and ndots. `dns.lookup`
+ * would too, but it cannot be cancelled, and a few slow calls block every other.
+ */
+export async function lookup(files: ResolverFiles, host: string, options: LookupOptions): Promise<Lookup> {
+  const { signal, family, budgetMs } = options
+  if (isIP(host)) return { name: host, addresses: [host], source: 'literal', tried: [] }
+  const listed = await listedAddresses(files, host, family)
+  if (listed.length > 0) return { name: host, addresses: listed, source: 'hosts', tried: [] }
+
+  const config = await files.config()
+  const servers = options.nameservers ?? config.nameservers
+  const types = (['A', 'AAAA'] as const).filter((type) => !family || (family === 4) === (type === 'A'))
+  const questions = types.map((type) => ({ type, ask: QUESTIONS[type] }))
+  const tried = await searchNames(candidateNames(host, config), questions, { servers, signal, budgetMs })
+  const name = tried.find(({ outcome }) => outcome === 'ok')?.name ?? null
+  return { name, addresses: [...new Set(tried.flatMap(({ records }) => records))], source: 'dns', tried }
+}
+
+/** The attempt that best explains an empty lookup: a name that exists, else a server that failed, else the name. */
+export function decisiveAttempt<A extends DnsAttempt<unknown> & { type?: string }>(
+  host: string,
+  tried: A[],
+): A | undefined {
+  const settles = (failed: A) => (other: A) =>
+    other.name === failed.name &&
+    (other.outcome === 'nxdomain' || (other.type === failed.type && isConclusive(other)))
+  const open = tried.filter((attempt) => !tried.some(settles(attempt)))
+  return (
+    // An empty AAAA answer says nothing about an A question that was lost.
+    tried.find(({ name, outcome }) => outcome === 'no_records' && !open.some((each) => each.name === name)) ??
+    open.at(-1) ??
+    tried.findLast(({ name, outcome }) => name === host && outcome === 'nxdomain') ??
+    tried.findLast(({ outcome }) => outcome === 'nxdomain') ??
+    tried.at(-1)
+  )
+}
+
+/** A failed lookup as an HTTP client reports it. */
+export function lookupFailure(host: string, { tried }: Lookup): OutboundError {
+  const attempt = decisiveAttempt(host, tried)
+  if (!attempt)
+    return new OutboundError('ConnectionError', 'ENOTFOUND', `looking up ${host}: no nameserver is set`)
+  const { code, message } = dnsFailure(attempt)
+  const names = [...new Set(tried.map(({ name }) => name))]
+  return new OutboundError(
+    'ConnectionError',
+    code,
+    names.length > 1 ? `${message} (tried ${names.join(', ')})` : message,
+  )
+}

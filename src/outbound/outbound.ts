@@ -1,0 +1,154 @@
+import type { IncomingMessage } from 'node:http'
+import type { Socket } from 'node:net'
+import type { Config } from '../config/schema.js'
+import type { HostPort } from '../lib/addresses.js'
+import { withDeadline } from '../lib/deadline.js'
+import { type HeaderPairs, pairsOf } from '../lib/http.js'
+import { OutboundError } from './failure.js'
+import { openTunnel, proxyFor } from './forward-proxy.js'
+import { exchange, type Message, readResponse } from './http-client.js'
+import { lookup, lookupFailure } from './lookup.js'
+import { EgressPolicy } from './policy.js'
+import { MAX_REDIRECTS, redirected } from './redirects.js'
+import { ResolverFiles } from './resolver-config.js'
+import { connectTcp, startTls, type TlsOptions } from './sockets.js'
+import { endpointOf, parseTarget } from './target.js'
+
+/** Behind a proxy, outside names often do not resolve here at all, so the policy's own lookup is kept short. */
+const PROXIED_LOOKUP_MS = 1000
+
+export interface ConnectOptions {
+  /** The operator chose this destination in a setting, so the policy does not judge it. It still judges redirects. */
+  trusted?: boolean
+  /** Never through `http_proxy`. */
+  direct?: boolean
+  tls?: TlsOptions
+}
+
+export interface Call extends Omit<Message, 'url' | 'body'>, ConnectOptions {
+  url: string | URL
+  body?: Buffer
+  /** One deadline for all of it: lookups, connections, redirects and the body. */
+  timeoutMs: number
+  signal?: AbortSignal
+  followRedirects?: boolean
+  /** How much of the body to read. Without it the connection closes after the head. */
+  maxBody?: number
+}
+
+export interface Answer {
+  /** Where the answer came from, after redirects. */
+  url: URL
+  status: number
+  headers: HeaderPairs
+  body: Buffer
+  /** The body went on past `maxBody`. */
+  truncated: boolean
+}
+
+/** Stands around each HTTP request that leaves, each redirect apart. It must call `send` once. */
+export type Interceptor = (
+  message: Message,
+  signal: AbortSignal,
+  send: (message: Message) => Promise<IncomingMessage>,
+) => Promise<IncomingMessage>
+
+/**
+ * The one way out of the pod. Failures are `OutboundError`s. No connection is reused, so a result always
+ * describes the network as it is now.
+ */
+export class Outbound {
+  readonly policy: EgressPolicy
+  readonly files: ResolverFiles
+  /** Set by tracing. */
+  interceptor: Interceptor | undefined
+
+  constructor(private readonly config: Config) {
+    this.policy = new EgressPolicy(config.EGRESS_ALLOW, config.EGRESS_DENY)
+    this.files = new ResolverFiles(config)
+  }
+
+  request(call: Call): Promise<Answer> {
+    return withDeadline(call.timeoutMs, call.signal, async (signal) => {
+      const first = parseTarget(String(call.url))
+      let message: Message = { ...call, url: first }
+      for (let hop = 0; hop <= MAX_REDIRECTS; hop++) {
+        const { url } = message
+        // Trust, a client certificate and a server name were all given for the first origin.
+        const options =
+          url.origin === first.origin ? call : { direct: call.direct, tls: { ca: call.tls?.ca } }
+        const response = await this.open(message, signal, options)
+        response.on('error', () => {})
+        const next = call.followRedirects ? redirected(message, response) : undefined
+        if (next) {
+          response.destroy()
+          message = next
+          continue
+        }
+        const content =
+          call.maxBody === undefined
+            ? { body: Buffer.alloc(0), truncated: false }
+            : await readResponse(response, call.maxBody, url.host, signal)
+        return { url, status: response.statusCode ?? 0, headers: pairsOf(response.rawHeaders), ...content }
+      }
+      throw new OutboundError(
+        'TooManyRedirects',
+        'ETOOMANYREDIRECTS',
+        `${first.host} redirected more than ${MAX_REDIRECTS} times`,
+      )
+    })
+  }
+
+  /** Sends one request and resolves at the response's head, for a caller that streams. `signal` closes it all. */
+  open(message: Message, signal: AbortSignal, options: ConnectOptions = {}): Promise<IncomingMessage> {
+    const send = (final: Message): Promise<IncomingMessage> => this.send(final, signal, options)
+    return this.interceptor ? this.interceptor(message, signal, send) : send(message)
+  }
+
+  private async send(
+    message: Message,
+    signal: AbortSignal,
+    options: ConnectOptions,
+  ): Promise<IncomingMessage> {
+    const target = endpointOf(message.url)
+    const secure = message.url.protocol === 'https:'
+    const proxy = options.direct ? undefined : proxyFor(message.url, this.config)
+
+    if (proxy && !options.trusted) await this.judgeProxied(target.host, signal)
+    let socket = proxy ? await this.connectProxy(proxy, signal) : await this.connect(target, signal, options)
+    if (proxy && secure) await openTunnel(socket, proxy, target, signal)
+    if (secure) socket = await startTls(socket, target.host, options.tls ?? {}, signal)
+    return exchange(socket, message, signal, secure ? undefined : proxy)
+  }
+
+  /** Resolves a host, judges its addresses and connects to one of those same addresses. */
+  private async connect(
+    { host, port }: HostPort,
+    signal: AbortSignal,
+    { trusted }: ConnectOptions,
+  ): Promise<Socket> {
+    if (!trusted) this.policy.checkName(host)
+    const found = await lookup(this.files, host, { signal })
+    if (found.addresses.length === 0) throw lookupFailure(host, found)
+    return connectTcp(trusted ? found.addresses : this.policy.check(host, found), port, signal)
+  }
+
+  private async judgeProxied(host: string, parent: AbortSignal): Promise<void> {
+    this.policy.checkName(host)
+    const found = await withDeadline(PROXIED_LOOKUP_MS, parent, (signal) =>
+      lookup(this.files, host, { signal }),
+    )
+    this.policy.check(host, found)
+  }
+
+  private async connectProxy(proxy: URL, signal: AbortSignal): Promise<Socket> {
+    const endpoint = endpointOf(proxy)
+    try {
+      const socket = await this.connect(endpoint, signal, { trusted: true })
+      return proxy.protocol === 'https:' ? await startTls(socket, endpoint.host, {}, signal) : socket
+    } catch (error) {
+      if (!(error instanceof OutboundError)) throw error
+      throw new OutboundError('ProxyError', error.code, `the proxy cannot be reached: ${error.message}`)
+    }
+  }
+}

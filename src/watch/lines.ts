@@ -1,0 +1,99 @@
+import { formatSpan, type Paint, printable } from '../lib/terminal.js'
+import type { WatchEvent } from './history.js'
+import type { Summary } from './summary.js'
+import { groupTable, percent } from './table.js'
+
+const SHOWN_CAUSES = 5
+const SHOWN_GROUPS = 8
+
+function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`
+}
+
+/** In UTC, like the pods' logs that it will be compared with. */
+function moment(time: string, offsetMs: number): string {
+  return `${time.slice(11)} ${`+${(offsetMs / 1000).toFixed(2)}s`.padStart(9)}`
+}
+
+export function eventLine(event: WatchEvent, paint: Paint): string {
+  if ('pod' in event) {
+    const { pod, at, offset_ms, away_ms = 0 } = event
+    const what = {
+      first_seen: 'first answered',
+      left: 'left',
+      returned: `came back after ${formatSpan(away_ms)}`,
+    }
+    const line = `${moment(at, offset_ms)}  ${printable(pod)} ${what[event.event]}`
+    return event.event === 'left' ? paint('yellow', line) : line
+  }
+  const { started_at, offset_ms, duration_ms, ongoing, causes } = event
+  const failures = Object.entries(causes).map(([cause, count]) => `${count} x ${printable(cause)}`)
+  const length = `${formatSpan(duration_ms)}${ongoing ? ' so far' : ''}`
+  return paint('red', `${moment(started_at, offset_ms)}  outage of ${length} (${failures.join(', ')})`)
+}
+
+export function eventLines({ outages, pod_events }: Summary, paint: Paint): string[] {
+  return [...pod_events, ...outages]
+    .sort((a, b) => a.offset_ms - b.offset_ms)
+    .map((event) => eventLine(event, paint))
+}
+
+export function headingLine({ url, rate, keep_alive }: Summary): string {
+  return `Watching ${printable(url)} at ${rate}/s, ${keep_alive ? 'keeping connections' : 'a new connection each time'}`
+}
+
+export function totalsLine({ duration_ms, requests, errors, unfinished, skipped }: Summary): string {
+  const parts = [
+    counted(requests, 'request'),
+    counted(errors, 'error') + (errors > 0 ? ` (${percent(errors / requests)})` : ''),
+    unfinished > 0 && `${unfinished} in flight`,
+    skipped > 0 && `${skipped} skipped as this machine could not keep up`,
+  ]
+  return `${(duration_ms / 1000).toFixed(1)}s: ${parts.filter(Boolean).join(', ')}`
+}
+
+export function outagesLine(
+  { outage_count, outage_total_ms, outage_longest_ms, outages }: Summary,
+  paint: Paint,
+): string {
+  if (outage_count === 0) return 'No outage'
+  const lengths =
+    outage_count === 1
+      ? ` of ${formatSpan(outage_total_ms)}`
+      : `, ${formatSpan(outage_total_ms)} in all, the longest ${formatSpan(outage_longest_ms)}`
+  return paint(
+    'red',
+    `${counted(outage_count, 'outage')}${lengths}${outages.at(-1)?.ongoing ? ', not over' : ''}`,
+  )
+}
+
+export function causeLines({ error_causes }: Summary): string[] {
+  return error_causes
+    .slice(0, SHOWN_CAUSES)
+    .map(({ detail, requests }) => `${requests} x ${printable(detail)}`)
+}
+
+/** The state of things in one line, for a log. */
+export function progressLine(summary: Summary): string {
+  const busiest = summary.groups.toSorted((a, b) => b.share - a.share)
+  const shares = busiest
+    .slice(0, SHOWN_GROUPS)
+    .map(({ name, share }) => `${printable(name)} ${percent(share)}`)
+  if (busiest.length > SHOWN_GROUPS) shares.push(`${busiest.length - SHOWN_GROUPS} more`)
+  const { latency_ms } = summary
+  const latency = latency_ms && `p50 ${formatSpan(latency_ms.p50)}, p99 ${formatSpan(latency_ms.p99)}`
+  return [totalsLine(summary), latency, shares.join(', ')].filter(Boolean).join('; ')
+}
+
+export function summaryLines(summary: Summary, paint: Paint): string[] {
+  const sections = [
+    [
+      totalsLine(summary),
+      summary.requests > 0 ? outagesLine(summary, paint) : 'No request has ended, so nothing is known',
+    ],
+    summary.groups.length > 0 ? groupTable(summary, paint) : [],
+    causeLines(summary),
+    eventLines(summary, paint),
+  ]
+  return sections.flatMap((lines) => (lines.length > 0 ? ['', ...lines] : []))
+}

@@ -1,0 +1,115 @@
+import fc from 'fast-check'
+import t from 'tap'
+import { formatHostPort, parseHostPort } from '../../dist/lib/addresses.js'
+import { formatDuration, parseDuration, parseDurationRange, parseSpan } from '../../dist/lib/durations.js'
+import { glob } from '../../dist/lib/glob.js'
+import { parseJson } from '../../dist/lib/json.js'
+import { Slots } from '../../dist/lib/limiters.js'
+import { formatSize, parseSize } from '../../dist/lib/sizes.js'
+import { printable, printableJson } from '../../dist/lib/terminal.js'
+import { holds } from '../support/properties.js'
+
+t.test('durations', async (t) => {
+  const cases = { 2: 2000, 1.1: 1100, '.5': 500, '250ms': 250, '1.5s': 1500, '2m': 120_000, '1H': 3_600_000 }
+  for (const [text, ms] of Object.entries(cases)) t.equal(parseDuration(text), ms, text)
+  for (const text of ['', '-1', '1e3', '1-2', 'NaN', '5 minutes'])
+    t.throws(() => parseDuration(text), /not a duration/, text)
+  t.equal(parseSpan('10ms', 10), 10)
+  t.throws(() => parseSpan(0, 10), /the least is 10ms/)
+  t.throws(() => parseDuration('30d'), /limit of 24 days/)
+  holds(t, 'formatting reads back', fc.nat(2 ** 31 - 1), (ms) => parseDuration(formatDuration(ms)) === ms)
+})
+
+t.test('ranges', async (t) => {
+  t.same(parseDurationRange('1-3'), { min: 1000, max: 3000 })
+  t.same(parseDurationRange('100ms-2s'), { min: 100, max: 2000 })
+  t.same(parseDurationRange('100-200ms'), { min: 100, max: 200 })
+  t.throws(() => parseDurationRange('3-1'), /ends before it starts/)
+  for (const text of ['-1', '1-', '1-2-3'])
+    t.throws(() => parseDurationRange(text), /not a duration or a range/, text)
+})
+
+t.test('sizes', async (t) => {
+  const cases = { 10: 10, '64KiB': 65536, '10MB': 1e7, '128Mi': 2 ** 27, '1.5k': 1500, '7b': 7 }
+  for (const [text, bytes] of Object.entries(cases)) t.equal(parseSize(text), bytes, text)
+  for (const text of ['', '-1', '1.5', '1iB', 'big']) t.throws(() => parseSize(text), /not a size/, text)
+  holds(
+    t,
+    'formatting reads back',
+    fc.nat(),
+    (kib) => parseSize(formatSize(1024 * (kib + 1))) === 1024 * (kib + 1),
+  )
+})
+
+t.test('a glob agrees with the regular expression that it stands for', async (t) => {
+  const text = (...letters) => fc.string({ unit: fc.constantFrom(...letters), maxLength: 7 })
+  holds(t, 'on short texts', fc.tuple(text('a', 'b', '*'), text('a', 'b')), ([pattern, subject]) => {
+    return glob(pattern)(subject) === new RegExp(`^${pattern.replaceAll('*', '.*')}$`).test(subject)
+  })
+})
+
+t.test('host and port', async (t) => {
+  const endpoint = fc.record({
+    host: fc.oneof(fc.ipV4(), fc.ipV6(), fc.domain()),
+    port: fc.integer({ min: 1, max: 65535 }),
+  })
+  holds(
+    t,
+    'formatting reads back',
+    endpoint,
+    (value) => JSON.stringify(parseHostPort(formatHostPort(value))) === JSON.stringify(value),
+  )
+  t.same(parseHostPort('::1', 53), { host: '::1', port: 53 })
+  for (const text of ['host', 'host:0', 'host:65536', '[x]:1', 'a b:1'])
+    t.throws(() => parseHostPort(text), /port/, text)
+})
+
+t.test('JSON', async (t) => {
+  holds(
+    t,
+    'reads as JSON.parse does',
+    fc.json(),
+    (text) => JSON.stringify(parseJson(text)) === JSON.stringify(JSON.parse(text)),
+  )
+  t.throws(() => parseJson('['.repeat(101) + ']'.repeat(101)), /limit of 100 levels/)
+  t.equal(parseJson(`"\\"${'['.repeat(200)}"`).length, 201, 'brackets in a string are not nesting')
+})
+
+t.test('jobs wait in order, a full queue refuses, and an abort gives up its place', async (t) => {
+  const slots = new Slots(1, 2, () => new Error('full'))
+  const order = []
+  let finish
+  const first = slots.run(
+    () =>
+      new Promise((resolve) => {
+        finish = resolve
+      }),
+  )
+  const leaver = new AbortController()
+  const left = slots.run(async () => order.push('left'), leaver.signal)
+  const second = slots.run(async () => order.push('second'))
+  await t.rejects(
+    slots.run(async () => order.push('refused')),
+    /full/,
+  )
+  leaver.abort(new Error('gone'))
+  await t.rejects(left, /gone/)
+  const third = slots.run(async () => order.push('third'))
+  finish()
+  await Promise.all([first, second, third])
+  t.same(order, ['second', 'third'])
+  t.equal(slots.free, 1)
+})
+
+const HIDDEN = '\n\x1b\x9b\u202e\u200b\u2028\ud800\u{e0041}'
+
+t.test('what a terminal would obey or hide is escaped, and nothing else', async (t) => {
+  t.equal(printable(HIDDEN), '\\u000a\\u001b\\u009b\\u202e\\u200b\\u2028\\ud800\\udb40\\udc41')
+  t.equal(printable('café 日本 🙂 \\'), 'café 日本 🙂 \\')
+})
+
+t.test('printable JSON reads back the same', async (t) => {
+  const value = { [HIDDEN]: [HIDDEN] }
+  t.match(printableJson(value), /^[ -~\n]+$/)
+  t.strictSame(JSON.parse(printableJson(value)), value)
+})
