@@ -2,7 +2,7 @@ import type { FastifyPluginAsync } from 'fastify'
 import type { Config } from './config/schema.js'
 import { GROUPS, type GroupName } from './config/settings/access.js'
 import { type CoreOptions, createCore } from './core/core.js'
-import { ownRoutes } from './core/routes/built-in.js'
+import { builtInRoutes } from './core/routes/built-in.js'
 import { group } from './core/routes/table.js'
 import type { App } from './core/types.js'
 import bins from './plugins/bins/index.js'
@@ -44,7 +44,7 @@ async function pluginsFor(config: Config): Promise<FastifyPluginAsync[]> {
 export async function buildApp(config: Config, options: CoreOptions = {}): Promise<App> {
   const app = await createCore(config, options)
   try {
-    app.register(group('core', [ownRoutes]))
+    app.register(group('core', [builtInRoutes]))
     for (const plugin of await pluginsFor(config)) app.register(plugin)
     await app.ready()
   } catch (error) {

@@ -1,7 +1,7 @@
-import { Ajv, type SchemaValidateFunction } from 'ajv'
+import type { ErrorObject, SchemaValidateFunction } from 'ajv'
 import { envSchema } from 'env-schema'
 import { ConfigError, InputError } from '../lib/errors.js'
-import { type Config, type Environment, type Settings, settingsOf } from './schema.js'
+import { type Config, type Environment, SCHEMA, type Settings, settingsOf } from './schema.js'
 import type { Kind } from './setting.js'
 
 /** Most programs read these in lower case, and prefer that spelling. */
@@ -10,34 +10,32 @@ const EITHER_CASE = ['HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY']
 /** What Kubernetes puts in `NAME_PORT` for each Service in the namespace. */
 const SERVICE_LINK = /^(tcp|udp|sctp):\/\/\S+:\d+$/
 
-function defaults(): Record<string, unknown> {
-  const withDefault = settingsOf().flatMap(([name, { kind, default: text }]) =>
-    text === undefined ? [] : [[name, kind.parse(text)]],
-  )
-  return Object.fromEntries(withDefault)
+/** The schema's keyword `kind`: it replaces a variable's text with its value, or says why it cannot. */
+const parseKind: SchemaValidateFunction = (kind: Kind<unknown>, text: string, _parent, place) => {
+  try {
+    if (place) place.parentData[place.parentDataProperty] = kind.parse(text)
+    return true
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error
+    parseKind.errors = [{ message: error.message }]
+    return false
+  }
 }
 
-/** Only the settings that are given are compiled: all of them would take a sixth of the start. */
-function parse(data: Environment): Partial<Settings> {
-  const problems: string[] = []
-  const parseKind: SchemaValidateFunction = (kind: Kind<unknown>, value: string, _parent, place) => {
-    try {
-      if (place) place.parentData[place.parentDataProperty] = kind.parse(value)
-    } catch (error) {
-      if (!(error instanceof InputError)) throw error
-      problems.push(`${place?.parentDataProperty}: ${error.message}`)
-    }
-    return true
+function parse(data: Environment): Settings {
+  const keywords = ['secret', { keyword: 'kind', modifying: true, validate: parseKind }]
+  try {
+    return envSchema<Settings>({
+      schema: SCHEMA,
+      data,
+      env: false,
+      ajv: { customOptions: (ajv) => ajv.addVocabulary(keywords) },
+    })
+  } catch (error) {
+    const { errors } = error as { errors?: ErrorObject[] }
+    if (!errors) throw error
+    throw new ConfigError(errors.map(({ instancePath, message }) => `${instancePath.slice(1)}: ${message}`))
   }
-  const keywords = ['secret', { keyword: 'kind', modifying: true, valid: true, validate: parseKind }]
-  const given = envSchema<Partial<Settings>>({
-    schema: { type: 'object', properties: Object.fromEntries(settingsOf().filter(([name]) => name in data)) },
-    data,
-    env: false,
-    ajv: new Ajv({ keywords, meta: false, validateSchema: false, code: { optimize: false } }),
-  })
-  if (problems.length > 0) throw new ConfigError(problems)
-  return given
 }
 
 /**
@@ -60,7 +58,7 @@ export function loadConfig(environment: Environment, overrides: Environment = {}
     } else data[name] = value
   }
 
-  const settings = { ...defaults(), ...parse(data) } as Settings
+  const settings = parse(data)
   // The kubelet sets this in every container, whatever enableServiceLinks says.
   settings.SHUTDOWN_DELAY ??= environment.KUBERNETES_SERVICE_HOST ? 5000 : 0
   return { ...settings, environment, warnings }

@@ -1,9 +1,8 @@
 import type { Writable } from 'node:stream'
 import type { TSchema } from '@sinclair/typebox'
-import Fastify from 'fastify'
+import Fastify, { type FastifySchemaCompiler, LogController } from 'fastify'
 import type { Config } from '../config/schema.js'
 import { InputError } from '../lib/errors.js'
-import { routedMethod } from '../lib/http.js'
 import { originForm, repairedUrl, withoutBasePath } from '../lib/urls.js'
 import { validator } from '../lib/validation.js'
 import { Outbound } from '../outbound/outbound.js'
@@ -34,28 +33,33 @@ function asksOnlyForText({ properties = {} }: TSchema): boolean {
   )
 }
 
-function routeValidator({ schema, httpPart = 'body' }: { schema: unknown; httpPart?: string }) {
-  if (httpPart === 'params' && asksOnlyForText(schema as TSchema)) return () => true
-  const validate = validator(schema as TSchema, { name: httpPart, coerce: httpPart !== 'body' })
-  return (input: unknown): { value?: unknown; error?: Error } => {
-    try {
-      return { value: validate(input) }
-    } catch (error) {
-      if (error instanceof InputError) return { error }
-      throw error
+/** `shared` has the schemas from `addSchema`. */
+function validatorCompiler(shared: Record<string, unknown>): FastifySchemaCompiler<TSchema> {
+  return ({ schema, httpPart = 'body' }) => {
+    if (httpPart === 'params' && asksOnlyForText(schema)) return () => true
+    const validate = validator({ ...schema, $defs: shared }, { name: httpPart, coerce: httpPart !== 'body' })
+    return (input: unknown) => {
+      try {
+        return { value: validate(input) }
+      } catch (error) {
+        if (error instanceof InputError) return { error }
+        throw error
+      }
     }
   }
 }
 
-function createFastify(config: Config, identity: Identity): App {
+function createFastify(config: Config, identity: Identity, logSink: LogSink): App {
   const openExchange = exchangeOpener(identity.instance)
   return Fastify({
+    loggerInstance: createLogger(config, identity.pod, logSink),
+    // Fastify's two lines miss a client that leaves, and an abort. observe/requests.ts writes one that does not.
+    logController: new LogController({ disableRequestLogging: true, requestIdLogLabel: 'request_id' }),
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: config.MAX_HEADER_SIZE },
     return503OnClosing: false,
     genReqId: (raw) => exchangeOf(raw).id,
     rewriteUrl: (raw) => {
       const exchange = openExchange(raw)
-      raw.method = routedMethod(exchange.method)
       const rerouted = exchange.endpoint !== undefined
       const url = rerouted ? (raw.url ?? '/') : withoutBasePath(originForm(exchange.url), config.BASE_PATH)
       const repaired = repairedUrl(url)
@@ -65,7 +69,7 @@ function createFastify(config: Config, identity: Identity): App {
     schemaController: {
       compilersFactory: {
         // Fastify's compilers work at start-up on every route, and its serializer drops undeclared fields.
-        buildValidator: (() => routeValidator) as never,
+        buildValidator: validatorCompiler as never,
         buildSerializer: (() => () => JSON.stringify) as never,
       },
     },
@@ -75,14 +79,13 @@ function createFastify(config: Config, identity: Identity): App {
 /** An app with everything that the groups share, and no routes yet. */
 export async function createCore(config: Config, { logStream = process.stdout }: CoreOptions): Promise<App> {
   const identity = createIdentity(config)
-  const app = createFastify(config, identity)
   const logSink = new LogSink(logStream)
+  const app = createFastify(config, identity, logSink)
   const probes = createProbeBoard()
 
   app.decorate('config', config)
   app.decorate('identity', identity)
   app.decorate('logSink', logSink)
-  app.decorate('logger', createLogger(config, identity.pod, logSink))
   app.decorate('probes', probes)
   app.decorate('metrics', new Metrics(identity, probes, logSink))
   app.decorate('lifecycle', new Lifecycle(() => void app.close()))

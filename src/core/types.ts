@@ -12,15 +12,15 @@ import type { Outbound } from '../outbound/outbound.js'
 import type { Access } from './access/access.js'
 import type { Identity } from './identity.js'
 import type { Lifecycle } from './lifecycle.js'
-import type { Logger, LogSink } from './observe/log.js'
+import type { LogSink } from './observe/log.js'
 import type { Metrics } from './observe/metrics.js'
 import type { ProbeBoard } from './probes.js'
 import type { RouteTable } from './routes/table.js'
 
-/** Types a handler's input from its schema. Response schemas only document: nothing is filtered from an answer. */
+/** Types a handler's input and answer from its schemas. Unlike in plain Fastify, no field is filtered from an answer. */
 interface SchemaTypes extends FastifyTypeProvider {
   validator: this['schema'] extends TSchema ? Static<this['schema']> : unknown
-  serializer: unknown
+  serializer: this['schema'] extends TSchema ? Static<this['schema']> : unknown
 }
 
 export type App = FastifyInstance<
@@ -38,8 +38,6 @@ declare module 'fastify' {
   interface FastifyInstance {
     config: Config
     identity: Identity
-    /** Use this and not `log`: Fastify's own logger is off, since it costs a child logger for each request. */
-    logger: Logger
     logSink: LogSink
     metrics: Metrics
     probes: ProbeBoard
@@ -60,8 +58,11 @@ declare module 'fastify' {
     sandbox?: boolean
     /** Takes a path with broken percent-escapes, which other routes refuse. */
     anyPath?: boolean
-    /** Consumes the body without keeping it, so `MAX_BODY_SIZE` does not apply. */
-    streamsBody?: boolean
+    /**
+     * For POST, PUT and PATCH without a `body` schema. `raw`: the route calls `readBody`, or ignores the body.
+     * `stream`: it consumes the body without keeping it, so `MAX_BODY_SIZE` does not apply.
+     */
+    body?: 'raw' | 'stream'
     /** Every HTTP/1 answer ends its connection, an injected failure too. */
     closesConnection?: boolean
     /** The route that this one is another name for. Disabling that disables this. */

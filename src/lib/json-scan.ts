@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer'
 import { InputError, quote } from './errors.js'
-import { discarded } from './garbage.js'
 import { MAX_DEPTH } from './json.js'
 import { decodeText } from './text.js'
 
@@ -141,7 +140,5 @@ export function isPlainUtf8(bytes: Buffer): boolean {
 
 /** The same bytes, unless they are UTF-16 or begin with a byte-order mark. */
 export function plainUtf8(bytes: Buffer): Buffer {
-  if (isPlainUtf8(bytes)) return bytes
-  discarded(3 * bytes.length)
-  return Buffer.from(decodeText(bytes))
+  return isPlainUtf8(bytes) ? bytes : Buffer.from(decodeText(bytes))
 }

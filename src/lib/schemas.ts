@@ -1,8 +1,12 @@
 import {
   type ObjectOptions,
   type SchemaOptions,
+  type TNull,
   type TObject,
   type TProperties,
+  type TSchema,
+  type TString,
+  type TUnion,
   type TUnsafe,
   Type,
 } from '@sinclair/typebox'
@@ -27,3 +31,26 @@ export const HeaderMap = Type.Record(
   Type.Union([Type.String(), Type.Number(), Type.Boolean(), Type.Array(Type.String())]),
   { description: 'Header names, each with a value or a list of values' },
 )
+
+export function Nullable<S extends TSchema>(schema: S, description?: string): TUnion<[S, TNull]> {
+  return Type.Union([schema, Type.Null()], { description })
+}
+
+export function Timestamp(description?: string): TString {
+  return Type.String({ format: 'date-time', description })
+}
+
+/** An answer of the form `{"message": "..."}`. */
+export function Message(description: string): TObject<{ message: TString }> {
+  return Type.Object({ message: Type.String() }, { description })
+}
+
+export function NoBody(description: string): TUnsafe<undefined> {
+  return Type.Unsafe<undefined>({ type: 'null', description })
+}
+
+/** An answer of a media type other than JSON. With `json`, the route may send either. */
+export function Content(type: string, description: string, json?: TSchema): TUnsafe<unknown> {
+  const content = { ...(json && { 'application/json': { schema: json } }), [type]: { schema: {} } }
+  return Type.Unsafe<unknown>({ description, content })
+}

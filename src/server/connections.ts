@@ -3,6 +3,7 @@ import { Counter, Gauge } from 'prom-client'
 import { markSurplus } from '../core/request/arrival.js'
 import type { App } from '../core/types.js'
 import { formatDuration } from '../lib/durations.js'
+import { sentWhileBlocked } from './node-internals.js'
 import { sparingWarner, type Warn } from './refusals.js'
 
 interface Shared {
@@ -62,16 +63,13 @@ export class ConnectionMetrics {
   }
 }
 
-/** The counters of the TCP handle lie beneath TLS and HTTP/2, and move while one large write is still going out. */
-type Counted = Socket & { _handle?: { bytesWritten: number; writeQueueSize: number } | null }
-
 export function stallMessage(limitMs: number): string {
   return `the client read nothing for ${formatDuration(limitMs)} (WRITE_TIMEOUT)`
 }
 
 /** Reports each socket that has had bytes to send, and sent none, for `limitMs`. Returns a function that stops it. */
 export function watchStalls(
-  sockets: ReadonlyMap<Counted, unknown>,
+  sockets: ReadonlyMap<Socket, unknown>,
   limitMs: number,
   onStall: (socket: Socket) => void,
 ): () => void {
@@ -79,8 +77,8 @@ export function watchStalls(
   const check = (): void => {
     const now = performance.now()
     for (const socket of sockets.keys()) {
-      if (!socket._handle?.writeQueueSize) continue
-      const sent = socket._handle.bytesWritten - socket._handle.writeQueueSize
+      const sent = sentWhileBlocked(socket)
+      if (sent === undefined) continue
       const last = waiting.get(socket)
       if (last?.sent !== sent) waiting.set(socket, { sent, since: now })
       else if (now - last.since >= limitMs) onStall(socket)

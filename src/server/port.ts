@@ -82,7 +82,7 @@ export async function openTcpPort(
     throw error
   })
   // Running out of file descriptors fails an accept, and must not end the process.
-  server.on('error', (error) => app.logger.error(`${variable}: ${error.message}`))
+  server.on('error', (error) => app.log.error(`${variable}: ${error.message}`))
 
   const drain = async (): Promise<void> => {
     const sweep = setInterval(() => connections.windDown(), SWEEP_MS)

@@ -10,7 +10,7 @@ import { stopEnvoy, waitForEnvoy } from './sidecar.js'
 export async function runProcess(config: Config): Promise<never> {
   const stop = interruption().signal
   const app = await buildApp(config)
-  const { logger, logSink } = app
+  const { log, logSink } = app
 
   const exit = async (code: number): Promise<never> => {
     await stopEnvoy(app, code)
@@ -18,7 +18,7 @@ export async function runProcess(config: Config): Promise<never> {
     process.exit(code)
   }
   process.on('uncaughtException', (error) => {
-    logger.fatal({ err: error }, 'infrabin crashed')
+    log.fatal({ err: error }, 'infrabin crashed')
     void exit(1)
   })
 
@@ -36,8 +36,8 @@ export async function runProcess(config: Config): Promise<never> {
   if (!stop.aborted) await once(stop, 'abort')
 
   const delay = formatDuration(config.SHUTDOWN_DELAY ?? 0)
-  logger.info(`${stop.reason}: failing readiness, serving for ${delay} (SHUTDOWN_DELAY), then draining`)
+  log.info(`${stop.reason}: failing readiness, serving for ${delay} (SHUTDOWN_DELAY), then draining`)
   await service.stop()
-  logger.info('infrabin has stopped')
+  log.info('infrabin has stopped')
   return exit(0)
 }

@@ -6,7 +6,7 @@ import { plainAddress } from '../lib/addresses.js'
 import { HttpError } from '../lib/errors.js'
 import { linger } from '../lib/linger.js'
 import { formatSize } from '../lib/sizes.js'
-import { responseOn } from './http1/listener.js'
+import { responseOn } from './node-internals.js'
 
 export function headersTooLarge({ config }: App): HttpError {
   const limit = `${formatSize(config.MAX_HEADER_SIZE)} (MAX_HEADER_SIZE)`
@@ -19,7 +19,7 @@ export function refusal(
   socket: Socket,
   { statusCode: status, message }: HttpError,
 ): { headers: Record<string, string | number>; body: string } {
-  app.logger.warn({ status, client: plainAddress(socket.remoteAddress) }, message)
+  app.log.warn({ status, client: plainAddress(socket.remoteAddress) }, message)
   // A request whose body broke is counted by its route.
   if (!responseOn(socket)) app.metrics.requests.count('UNKNOWN', UNMATCHED, status, 0)
   const body = JSON.stringify({ message })
@@ -55,6 +55,6 @@ export function sparingWarner(app: App): Warn {
     if (recent.has(message) || recent.size >= MAX_MESSAGES) return
     recent.add(message)
     setTimeout(() => recent.delete(message), QUIET_MS).unref()
-    app.logger.warn({ client: client && plainAddress(client) }, message)
+    app.log.warn({ client: client && plainAddress(client) }, message)
   }
 }

@@ -19,13 +19,13 @@ const OPTIONAL = [
   ['UDP_PORT', async () => (await import('./raw/udp.js')).listenUdp],
 ] as const satisfies [string, () => Promise<Listen>][]
 
-function warnOfUnusedTls({ config, logger }: App): void {
+function warnOfUnusedTls({ config, log }: App): void {
   const { HTTPS_PORT, TLS_CERT_FILE, TLS_KEY_FILE, TLS_CA_FILE, TLS_CLIENT_AUTH } = config
   if (
     HTTPS_PORT === undefined &&
     (TLS_CERT_FILE || TLS_KEY_FILE || TLS_CA_FILE || TLS_CLIENT_AUTH !== 'none')
   )
-    logger.warn('the TLS_ settings do nothing without HTTPS_PORT')
+    log.warn('the TLS_ settings do nothing without HTTPS_PORT')
 }
 
 /** Binds every configured port, or none. HTTP comes last, so that a passing probe means that all are up. */
@@ -56,14 +56,14 @@ export interface Service {
   destroy(): Promise<void>
 }
 
-function announce({ config, logger, access, lifecycle }: App, url: string): void {
-  for (const warning of config.warnings) logger.warn(warning)
+function announce({ config, log, access, lifecycle }: App, url: string): void {
+  for (const warning of config.warnings) log.warn(warning)
   if (access.schemes.length === 0) {
-    logger.warn(
+    log.warn(
       'control routes are open to anyone who can reach this pod; set AUTH_TOKEN or HTPASSWD_PATH to protect them',
     )
   }
-  logger.info(
+  log.info(
     { release: RELEASE, url, port: lifecycle.ports.http, ports: lifecycle.ports },
     'infrabin is listening',
   )
@@ -74,13 +74,13 @@ function localUrl({ address, port }: Listener): string {
 }
 
 async function shutDown(app: App, listeners: Listener[], cut: AbortSignal): Promise<void> {
-  const { lifecycle, logger, metrics } = app
+  const { lifecycle, log, metrics } = app
   const { SHUTDOWN_DELAY = 0, SHUTDOWN_TIMEOUT } = app.config
 
   app.probes.readiness.hold('the pod is shutting down')
   const farewells = lifecycle
     .reach('terminating')
-    .catch((error) => logger.error({ err: error }, 'a shutdown step failed'))
+    .catch((error) => log.error({ err: error }, 'a shutdown step failed'))
   // Endpoints and proxies learn of a terminating pod a little later than the pod does.
   await sleep(SHUTDOWN_DELAY, undefined, { signal: cut }).catch(() => {})
 
@@ -93,7 +93,7 @@ async function shutDown(app: App, listeners: Listener[], cut: AbortSignal): Prom
     ]),
   )
   if (metrics.inFlight > 0 && !cut.aborted) {
-    logger.warn(
+    log.warn(
       `cutting ${metrics.inFlight} unfinished requests after ${formatDuration(SHUTDOWN_TIMEOUT)} (SHUTDOWN_TIMEOUT)`,
     )
   }

@@ -33,19 +33,19 @@ async function obstacle(app: App, admin: string, signal: AbortSignal): Promise<s
 
 /** Resolves when Envoy is live or `stop` aborts, and throws at the deadline. */
 export async function waitForEnvoy(app: App, stop: AbortSignal): Promise<void> {
-  const { config, logger } = app
+  const { config, log } = app
   const admin = adminApi(app)
   if (config.USE_ENVOY_PREFLIGHT && !admin)
-    logger.warn('USE_ENVOY_PREFLIGHT does nothing without ENVOY_ADMIN_API')
+    log.warn('USE_ENVOY_PREFLIGHT does nothing without ENVOY_ADMIN_API')
   if (!admin || config.START_WITHOUT_ENVOY) return
 
   await withDeadline(config.ENVOY_PREFLIGHT_TIMEOUT, stop, async (signal) => {
     let last: string | undefined
     while (!signal.aborted) {
       const now = await obstacle(app, admin, signal)
-      if (now === undefined) return logger.info('Envoy is live')
+      if (now === undefined) return log.info('Envoy is live')
       if (signal.aborted && last !== undefined) break
-      if (now !== last) logger.info(`waiting for Envoy: ${now}`)
+      if (now !== last) log.info(`waiting for Envoy: ${now}`)
       last = now
       await sleep(POLL_MS, undefined, { signal }).catch(() => {})
     }
@@ -68,8 +68,8 @@ export async function stopEnvoy(app: App, exitCode: number): Promise<void> {
       method: 'POST',
       url: ENVOY_KILL_API ?? `${admin}/quitquitquit`,
     })
-    app.logger.info(`asked Envoy to stop; it answered ${status}`)
+    app.log.info(`asked Envoy to stop; it answered ${status}`)
   } catch (error) {
-    app.logger.warn(`could not ask Envoy to stop: ${messageOf(error)}`)
+    app.log.warn(`could not ask Envoy to stop: ${messageOf(error)}`)
   }
 }

@@ -2,6 +2,7 @@ import { Writable } from 'node:stream'
 import { buildApp } from '../../dist/app.js'
 import { loadConfig } from '../../dist/config/load.js'
 import { startService } from '../../dist/server/service.js'
+import { checkAnswers } from './answers.js'
 import { SAFE_ENV } from './environment.js'
 import { clientFor, logCollector } from './running.js'
 
@@ -16,6 +17,7 @@ export async function serve(t, env = {}) {
   })
   const app = await buildApp(loadConfig({ ...SAFE_ENV, ...env }), { logStream })
   const service = await startService(app)
+  if (process.env.CHECK_ANSWERS) checkAnswers(t, app)
   t.teardown(() => service.destroy())
   return { ...clientFor(service.url), app, service, ports: app.lifecycle.ports, logs, logged }
 }

@@ -54,7 +54,7 @@ export class Access {
       this.users = new Users(parseHtpasswd(readTextFile(HTPASSWD_PATH)))
     }
     fromSetting('HTPASSWD_PATH', load)
-    const unwatch = watchFiles('HTPASSWD_PATH', [HTPASSWD_PATH], app.logger, load)
+    const unwatch = watchFiles('HTPASSWD_PATH', [HTPASSWD_PATH], app.log, load)
     app.addHook('onClose', async () => unwatch())
   }
 

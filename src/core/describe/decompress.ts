@@ -2,7 +2,6 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import zlib from 'node:zlib'
 import { codeOf, InputError, messageOf, quote } from '../../lib/errors.js'
-import { discarded } from '../../lib/garbage.js'
 import { Slots } from '../../lib/limiters.js'
 import { formatSize } from '../../lib/sizes.js'
 import type { Room } from '../request/buffer-budget.js'
@@ -45,14 +44,10 @@ async function decode(bytes: Buffer, coding: string, limit: number): Promise<Buf
   const decoder = DECODERS.get(coding)
   if (!decoder) throw new InputError(`Content-Encoding ${quote(coding)} is not gzip, deflate or br`)
   try {
-    const decoded = await decoder(bytes, { maxOutputLength: Math.min(Math.max(limit, 1), 2 ** 31) })
-    // Node gathered it in pieces first.
-    discarded(decoded.length)
-    return decoded
+    return await decoder(bytes, { maxOutputLength: Math.min(Math.max(limit, 1), 2 ** 31) })
   } catch (error) {
     if (codeOf(error) !== 'ERR_BUFFER_TOO_LARGE')
       throw new InputError(`the body is not valid ${coding}: ${messageOf(error)}`)
-    discarded(limit)
     return undefined
   }
 }

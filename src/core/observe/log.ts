@@ -1,7 +1,9 @@
 import type { Writable } from 'node:stream'
-import { type Logger, pino } from 'pino'
+import type { FastifyBaseLogger } from 'fastify'
+import { pino } from 'pino'
 import type { Config } from '../../config/schema.js'
 import { isoTime } from '../../lib/durations.js'
+import type { App } from '../types.js'
 
 const BATCH_MS = 10
 const BATCH_CHARS = 48 * 1024
@@ -14,8 +16,8 @@ const FLUSH_DEADLINE_MS = 1000
  */
 export class LogSink {
   dropped = 0
-  private batch: (string | (() => string))[] = []
-  private chars = 0
+  private batch = ''
+  private lines = 0
   private timer: NodeJS.Timeout | undefined
   private broken = false
   private readonly onError = (): void => {
@@ -25,12 +27,10 @@ export class LogSink {
   constructor(private readonly stream: Writable) {}
 
   write(line: string): void {
-    this.add(line, line.length)
-  }
-
-  /** For a line of about `chars` that is made only when its batch goes out. Made many in a row, they cost less. */
-  writeLater(chars: number, make: () => string): void {
-    this.add(make, chars)
+    this.batch += line
+    this.lines++
+    if (this.batch.length >= BATCH_CHARS) this.send()
+    else this.timer ??= setTimeout(() => this.send(), BATCH_MS)
   }
 
   /** Resolves once everything is written, or after a second if nobody reads. */
@@ -44,29 +44,19 @@ export class LogSink {
     })
   }
 
-  private add(line: string | (() => string), chars: number): void {
-    this.batch.push(line)
-    this.chars += chars
-    if (this.chars >= BATCH_CHARS) this.send()
-    else this.timer ??= setTimeout(() => this.send(), BATCH_MS)
-  }
-
   private send(done?: () => void): void {
-    const { batch } = this
-    const lines = batch.length
+    const { batch, lines } = this
     clearTimeout(this.timer)
     this.timer = undefined
-    this.batch = []
-    this.chars = 0
+    this.batch = ''
+    this.lines = 0
 
     if (this.broken || this.stream.writableLength > MAX_BACKLOG_BYTES) {
       this.dropped += lines
       done?.()
       return
     }
-    let text = ''
-    for (const line of batch) text += typeof line === 'string' ? line : line()
-    this.stream.write(text, (error) => {
+    this.stream.write(batch, (error) => {
       if (error) {
         this.dropped += lines
         // The stream emits the error after this callback, and would throw it if nobody listened.
@@ -78,9 +68,12 @@ export class LogSink {
   }
 }
 
-export type { Logger }
+/** A logger for lines that the caller asked for, which only the level `silent` turns off. */
+export function unfilteredLog({ log, config }: App): FastifyBaseLogger {
+  return config.LOG_LEVEL === 'silent' ? log : log.child({}, { level: 'trace' })
+}
 
-export function createLogger(config: Config, pod: string, sink: LogSink): Logger {
+export function createLogger(config: Config, pod: string, sink: LogSink): FastifyBaseLogger {
   return pino(
     {
       level: config.LOG_LEVEL,

@@ -14,6 +14,9 @@ export const onMetricsPort = new WeakSet<IncomingMessage>()
 const SURPLUS = Symbol('surplus')
 type Marked = Socket & { [SURPLUS]?: true }
 
+/** The TCP socket beneath each TLS one. The HTTPS listener adds them. */
+export const tcpBeneath = new WeakMap<Socket, Socket>()
+
 /** Marks a connection as beyond `MAX_CONNECTIONS`, and let in only in case it is a probe. */
 export function markSurplus(socket: Marked): void {
   socket[SURPLUS] = true
@@ -31,7 +34,6 @@ export function registerArrival(app: App): void {
   app.addHook('onRequest', (request, reply, done) => {
     const route = request.routeOptions.config
     const exchange = observe(request, reply, route)
-    request.raw.method = exchange.method
     reply.headers(identity.headers)
     if (route.sandbox) reply.headers(SANDBOX_HEADERS)
     const surplus = isSurplus(request.raw.socket)
@@ -52,7 +54,7 @@ export function registerArrival(app: App): void {
     if (exchange.malformedPath && !route.anyPath && !request.is404) {
       return done(malformedPathError(exchange.url))
     }
-    if (!route.streamsBody && Number(request.headers['content-length']) > config.MAX_BODY_SIZE) {
+    if (route.body !== 'stream' && Number(request.headers['content-length']) > config.MAX_BODY_SIZE) {
       return done(bodyTooLarge(config.MAX_BODY_SIZE))
     }
     done()

@@ -3,7 +3,6 @@ import type { Http2ServerRequest } from 'node:http2'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { formatDuration } from '../../lib/durations.js'
 import { HttpError, InputError, named } from '../../lib/errors.js'
-import { discarded } from '../../lib/garbage.js'
 import { parseJson } from '../../lib/json.js'
 import { plainUtf8, scanJson } from '../../lib/json-scan.js'
 import { formatSize } from '../../lib/sizes.js'
@@ -63,7 +62,6 @@ export function readBody(request: FastifyRequest, reply: FastifyReply): Promise<
       if (error) reject(error)
       else resolve(chunks.length === 1 ? (chunks[0] ?? NO_BODY) : Buffer.concat(chunks))
       chunks = []
-      discarded(size)
     }
     // The last chunk may still be waiting for room.
     const end = (): void => (room ? void room.then(() => finish(), finish) : finish())
@@ -99,8 +97,6 @@ export function parseJsonBody(bytes: Buffer): unknown {
   return named('body', () => {
     if (bytes.length > 2 * MAX_JSON_VALUES && scanJson(plainUtf8(bytes)) > MAX_JSON_VALUES)
       throw new InputError(`JSON with more than ${MAX_JSON_VALUES} values is not parsed`)
-    // The text and the value will be garbage. Said first, so that an earlier body's is gone before they are made.
-    discarded(4 * bytes.length)
     const text = decodeText(bytes)
     return text.trim() === '' ? undefined : parseJson(text)
   })
@@ -108,7 +104,7 @@ export function parseJsonBody(bytes: Buffer): unknown {
 
 /**
  * Takes bodies away from Fastify, which would drop that of a GET and refuse an odd Content-Type. A route with a
- * `body` schema gets its JSON in `request.body`; any other route reads the stream, or calls `readBody`.
+ * `body` schema gets its JSON in `request.body`. One with `config.body` calls `readBody`, or reads the stream.
  */
 export function registerBodies(app: App): void {
   app.decorate('buffered', new BufferBudget(app.config))
@@ -120,9 +116,21 @@ export function registerBodies(app: App): void {
   declare(true)
   app.addHook('onReady', async () => declare(false))
 
+  app.addContentTypeParser = () => {
+    throw new Error(
+      "content type parsers never run here; give the route config.body: 'raw' and call readBody",
+    )
+  }
+
   app.addHook('onRoute', (route) => {
     const schema = route.schema?.body as { type?: string } | undefined
-    if (!schema) return
+    if (!schema) {
+      if (route.config?.body || ![route.method].flat().some((method) => /^(POST|PUT|PATCH)$/.test(method)))
+        return
+      const cure =
+        "give it schema.body to get JSON there, or config.body: 'raw' if it reads or ignores the body itself"
+      throw new Error(`${route.url} would find request.body undefined; ${cure}`)
+    }
     const readJson = async (request: FastifyRequest, reply: FastifyReply): Promise<void> => {
       const bytes = await readBody(request, reply)
       // The value stays in memory beside the bytes, and a route may encode it once more to send it on.

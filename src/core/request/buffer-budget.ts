@@ -3,7 +3,6 @@ import type { Config } from '../../config/schema.js'
 import { withDeadline } from '../../lib/deadline.js'
 import { formatDuration } from '../../lib/durations.js'
 import { HttpError } from '../../lib/errors.js'
-import { discarded } from '../../lib/garbage.js'
 import { formatSize } from '../../lib/sizes.js'
 import { clientSignal, hasClientLeft } from '../response/replies.js'
 import type { App } from '../types.js'
@@ -139,9 +138,7 @@ class RequestShare extends BufferShare {
   }
 
   release(): void {
-    const { bytes } = this
     this.resize(0)
-    discarded(bytes)
   }
 }
 

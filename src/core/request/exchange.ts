@@ -3,9 +3,6 @@ import type { IncomingMessage } from 'node:http'
 /** What is known of a request apart from its route. It survives `reroute`, which makes a new Fastify request. */
 export interface Exchange {
   id: string
-  /** The id is the client's `X-Request-Id`, and so may hold anything. */
-  isIdGiven: boolean
-  method: string
   /** The request target as sent, before `BASE_PATH` or a prefix route took anything off. */
   url: string
   /** A `performance.now()` reading. */
@@ -34,8 +31,6 @@ export function exchangeOpener(instance: string): (raw: IncomingMessage) => Exch
     const isIdGiven = typeof given === 'string' && given !== ''
     raw[EXCHANGE] ??= {
       id: isIdGiven ? given.slice(0, MAX_ID_LENGTH) : `${instance}-${++count}`,
-      isIdGiven,
-      method: raw.method ?? 'GET',
       url: raw.url ?? '/',
       started: performance.now(),
       endpoint: undefined,

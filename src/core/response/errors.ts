@@ -45,7 +45,7 @@ export function registerErrorReplies(app: App): void {
     if (error instanceof HttpError) {
       return void reply.code(error.statusCode).send({ message: error.message, ...error.fields })
     }
-    app.logger.error({ err: error, request_id: request.id }, 'unexpected error')
+    request.log.error({ err: error }, 'unexpected error')
     reply.code(500).send({ message: `infrabin failed on request ${request.id}: ${messageOf(error)}` })
   })
 }

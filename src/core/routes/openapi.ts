@@ -1,11 +1,14 @@
 import swagger from '@fastify/swagger'
 import { isObject } from '../../lib/json.js'
 import { RELEASE } from '../../lib/package.js'
+import { Message } from '../../lib/schemas.js'
 import type { App } from '../types.js'
 
 /** OpenAPI has no place for the other methods that "any method" routes take. */
 const DESCRIBABLE = ['get', 'put', 'post', 'delete', 'options', 'head', 'patch', 'trace']
 const WITHOUT_BODY = ['get', 'head', 'trace']
+
+const Refusal = Message('An error, with its cause. Some add fields, such as `reason`')
 
 const WILDCARD = {
   name: '*',
@@ -52,7 +55,8 @@ export async function registerOpenApi(app: App): Promise<void> {
     transform: ({ schema, url, route }) => {
       const access = route.config?.access
       const security = access === 'control' ? app.access.schemes.map((scheme) => ({ [scheme]: [] })) : []
-      return { url, schema: { ...schema, security, 'x-access': access } }
+      const response = { default: Refusal, ...(schema.response as object | undefined) }
+      return { url, schema: { ...schema, response, security, 'x-access': access } }
     },
     transformObject: (document) => {
       if (!('openapiObject' in document)) return document.swaggerObject

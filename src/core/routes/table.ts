@@ -70,7 +70,7 @@ export function registerRouteTable(app: App): void {
   app.addHook('onReady', async () => {
     const problems = table.unmatched().map((entry) => `DISABLED_ROUTES: ${quote(entry)} matches no route`)
     if (problems.length > 0 && app.config.DISABLED_GROUPS.length === 0) throw new ConfigError(problems)
-    for (const problem of problems) app.logger.warn(problem)
+    for (const problem of problems) app.log.warn(problem)
   })
 }
 

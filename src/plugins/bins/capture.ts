@@ -1,3 +1,4 @@
+import { METHODS } from 'node:http'
 import { Counter } from 'prom-client'
 import { describeRequest } from '../../core/describe/request.js'
 import { readBody } from '../../core/request/bodies.js'
@@ -5,7 +6,6 @@ import { note } from '../../core/request/exchange.js'
 import { setCallerHeaders } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { HttpError } from '../../lib/errors.js'
-import { ALL_METHODS } from '../../lib/http.js'
 import { checkBinId, formatRequestId, randomEpoch } from './ids.js'
 import { BinParams } from './params.js'
 import type { BinResponse } from './results.js'
@@ -26,9 +26,9 @@ export const capture: Routes = (app, { config }) => {
 
   for (const url of ['/b/:id', '/b/:id/*']) {
     app.route({
-      method: ALL_METHODS,
+      method: METHODS,
       url,
-      config: { access: 'open', sandbox: true, anyPath: true, aliasOf: '/b/:id' },
+      config: { access: 'open', body: 'raw', sandbox: true, anyPath: true, aliasOf: '/b/:id' },
       schema: { summary: 'Store the request in a bin, then answer with its id', params: BinParams },
       handler: async (request, reply) => {
         const bin = request.params.id

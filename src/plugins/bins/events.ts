@@ -66,7 +66,7 @@ async function follow(
       share.release()
       if (stream.signal.aborted) return
       if (!(error instanceof HttpError || error instanceof BinReplaced)) {
-        reply.server.logger.error({ err: error, request_id: reply.request.id }, 'unexpected error')
+        reply.log.error({ err: error }, 'unexpected error')
         return stream.end()
       }
       if (error instanceof BinReplaced || error.statusCode !== 503) {

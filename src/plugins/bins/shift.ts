@@ -64,7 +64,7 @@ export const shift: Routes = (app) => {
   app.post(
     '/bins/:id/shift',
     {
-      config: { access: 'control' },
+      config: { access: 'control', body: 'raw' },
       schema: {
         summary: 'Remove and return the oldest request, waiting for one if asked to; 204 if there is none',
         params: BinParams,

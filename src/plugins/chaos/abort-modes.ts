@@ -3,6 +3,7 @@ import { constants, Http2ServerResponse, type ServerHttp2Stream } from 'node:htt
 import type { Socket } from 'node:net'
 import type { FastifyReply } from 'fastify'
 import type { AbortMode } from '../../core/faults.js'
+import { tcpBeneath } from '../../core/request/arrival.js'
 import { exchangeOf, note } from '../../core/request/exchange.js'
 import { hasClientLeft, takeOver } from '../../core/response/replies.js'
 import { onAbort } from '../../lib/deadline.js'
@@ -21,10 +22,10 @@ function sendHalf(response: ServerResponse, sent: () => void): void {
   response.write(HALF, sent)
 }
 
-function reset(socket: Socket & { _parent?: Socket | null }): void {
+function reset(socket: Socket): void {
   try {
     // Under TLS, only the TCP socket beneath can send RST.
-    ;(socket._parent ?? socket).resetAndDestroy()
+    ;(tcpBeneath.get(socket) ?? socket).resetAndDestroy()
   } catch {
     // The request did not come over TCP.
     socket.destroy()

@@ -1,15 +1,15 @@
+import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import { ABORT_MODES } from '../../core/faults.js'
 import type { Routes } from '../../core/types.js'
-import { ALL_METHODS } from '../../lib/http.js'
 import { OneOf } from '../../lib/schemas.js'
 import { abortExchange } from './abort-modes.js'
 
 export const abort: Routes = (app) => {
   app.route({
-    method: ALL_METHODS,
+    method: METHODS,
     url: '/abort/:mode',
-    config: { access: 'open' },
+    config: { access: 'open', body: 'raw' },
     schema: {
       summary: 'Break the exchange: reset, close, hang, truncate or garbage',
       params: Type.Object({ mode: OneOf(ABORT_MODES) }),

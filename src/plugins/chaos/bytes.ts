@@ -1,9 +1,9 @@
 import { createCipheriv, createHash, randomBytes } from 'node:crypto'
+import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import { clampSize } from '../../core/response/clamp.js'
 import type { Routes } from '../../core/types.js'
 import { named } from '../../lib/errors.js'
-import { ALL_METHODS } from '../../lib/http.js'
 import { parseSize } from '../../lib/sizes.js'
 import { sendChunks } from './send-chunks.js'
 
@@ -21,9 +21,9 @@ function* keystream(size: number, seed: string | undefined): Generator<Buffer> {
 
 export const bytes: Routes = (app) => {
   app.route({
-    method: ALL_METHODS,
+    method: METHODS,
     url: '/bytes/:n',
-    config: { access: 'open' },
+    config: { access: 'open', body: 'raw' },
     schema: {
       summary: 'Random bytes, at most MAX_SIZE',
       params: Type.Object({ n: Type.String({ description: 'A size' }) }),

@@ -22,14 +22,14 @@ export const crash: Routes = (app) => {
     url: '/crash',
     // A link checker's HEAD must not end the pod.
     exposeHeadRoute: false,
-    config: { access: 'control' },
+    config: { access: 'control', body: 'raw' },
     preValidation: refuseBody,
     schema: { summary: 'Answer, flush the log and exit, without draining', querystring: CrashQuery },
     handler: ({ query, id }, reply) => {
       const { code = 137 } = query
       const after = named('after', () => parseDuration(query.after ?? 0))
       const exit = (): void => {
-        app.logger.warn({ request_id: id, exit_code: code }, `exiting with code ${code}, as /crash asked`)
+        app.log.warn({ request_id: id, exit_code: code }, `exiting with code ${code}, as /crash asked`)
         app.lifecycle.exit(code)
       }
       afterAnswer(reply, () => {

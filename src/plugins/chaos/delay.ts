@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http'
+import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
 import { clampDelay } from '../../core/response/clamp.js'
@@ -6,7 +7,6 @@ import { afterPause, pause, reroute } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { formatDuration, parseDurationRange, pickDuration } from '../../lib/durations.js'
 import { InputError, named } from '../../lib/errors.js'
-import { ALL_METHODS } from '../../lib/http.js'
 import { randomSource } from './random.js'
 
 const MAX_PREFIXES = 8
@@ -28,9 +28,9 @@ export const delay: Routes = (app, { config }) => {
   }
 
   app.route({
-    method: ALL_METHODS,
+    method: METHODS,
     url: '/delay/:duration',
-    config: { access: 'open' },
+    config: { access: 'open', body: 'raw' },
     schema: {
       summary: 'Answer 200 after a delay of at most MAX_DELAY',
       params: Type.Object({ duration: Duration }),
@@ -43,10 +43,10 @@ export const delay: Routes = (app, { config }) => {
   })
 
   app.route({
-    method: ALL_METHODS,
+    method: METHODS,
     url: '/delay/:duration/*',
     // The route behind the prefix judges the path and the body.
-    config: { access: 'open', prefix: true, anyPath: true, streamsBody: true },
+    config: { access: 'open', prefix: true, anyPath: true, body: 'stream' },
     schema: {
       summary: 'Wait, then answer as the route in the rest of the path does',
       params: Type.Object({ duration: Duration, '*': Type.String({ description: 'Any route' }) }),

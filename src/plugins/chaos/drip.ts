@@ -1,3 +1,4 @@
+import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
 import { note } from '../../core/request/exchange.js'
@@ -6,7 +7,6 @@ import { isBodiless, pause } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { parseDuration } from '../../lib/durations.js'
 import { InputError, named } from '../../lib/errors.js'
-import { ALL_METHODS } from '../../lib/http.js'
 import { parseSize } from '../../lib/sizes.js'
 import { sendChunks } from './send-chunks.js'
 import { setStatus } from './status-headers.js'
@@ -59,9 +59,9 @@ async function* drops(reply: FastifyReply, size: number, duration: number): Asyn
 
 export const drip: Routes = (app) => {
   app.route({
-    method: ALL_METHODS,
+    method: METHODS,
     url: '/drip',
-    config: { access: 'open' },
+    config: { access: 'open', body: 'raw' },
     schema: { summary: 'Send bytes evenly over a duration', querystring: DripQuery },
     handler: async ({ query, raw }, reply) => {
       const status = query.status ?? query.code ?? 200

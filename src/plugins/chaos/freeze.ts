@@ -16,7 +16,7 @@ export const freeze: Routes = (app) => {
   app.post(
     '/freeze',
     {
-      config: { access: 'control' },
+      config: { access: 'control', body: 'raw' },
       preValidation: refuseBody,
       schema: {
         summary: 'Answer, then block the whole process, probes included',
@@ -28,11 +28,11 @@ export const freeze: Routes = (app) => {
       const ms = clampDelay(reply, wanted)
       const message = `pod ${app.identity.pod} freezes for ${formatDuration(ms)}`
       // The kubelet may kill the pod before it thaws, and the log must show why it went quiet.
-      app.logger.warn({ request_id: id }, message)
+      app.log.warn({ request_id: id }, message)
       await app.logSink.flush()
       afterAnswer(reply, () => {
         block(ms)
-        app.logger.info({ request_id: id }, 'the freeze is over')
+        app.log.info({ request_id: id }, 'the freeze is over')
       })
       return { message, ends_at: new Date(Date.now() + ms).toISOString() }
     },

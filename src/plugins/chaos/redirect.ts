@@ -1,6 +1,6 @@
+import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import type { Routes } from '../../core/types.js'
-import { ALL_METHODS } from '../../lib/http.js'
 import { splitUrl } from '../../lib/urls.js'
 
 const RedirectQuery = Type.Object({
@@ -9,9 +9,9 @@ const RedirectQuery = Type.Object({
 
 export const redirect: Routes = (app, { config }) => {
   app.route({
-    method: ALL_METHODS,
+    method: METHODS,
     url: '/redirect/:n',
-    config: { access: 'open' },
+    config: { access: 'open', body: 'raw' },
     schema: {
       summary: 'Redirect n times, then answer 200',
       params: Type.Object({ n: Type.Integer({ minimum: 0, maximum: 1000 }) }),

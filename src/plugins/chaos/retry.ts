@@ -1,8 +1,8 @@
+import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import { note } from '../../core/request/exchange.js'
 import type { Routes } from '../../core/types.js'
 import { named } from '../../lib/errors.js'
-import { ALL_METHODS } from '../../lib/http.js'
 import { AttemptCounter } from './attempts.js'
 import { randomSource } from './random.js'
 import { parseStatuses } from './status-codes.js'
@@ -20,9 +20,9 @@ export const retry: Routes = (app, { config }) => {
   const random = randomSource(config.CHAOS_SEED, 'retry')
 
   app.route({
-    method: ALL_METHODS,
+    method: METHODS,
     url: '/retry',
-    config: { access: 'open' },
+    config: { access: 'open', body: 'raw' },
     schema: {
       summary: 'Fail MAX_RETRIES times, or as often as asked, then succeed once',
       querystring: RetryQuery,
@@ -42,7 +42,7 @@ export const retry: Routes = (app, { config }) => {
   app.get(
     '/retry/max_retries',
     {
-      config: { access: 'open' },
+      config: { access: 'open', body: 'raw' },
       schema: { summary: 'How many times /retry fails' },
     },
     () => ({ max_retries: config.MAX_RETRIES }),

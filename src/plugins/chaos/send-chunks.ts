@@ -42,7 +42,7 @@ export async function sendChunks(
     if (!hasClientLeft(reply)) response.end()
   } catch (error) {
     if (hasClientLeft(reply)) return
-    reply.server.logger.error({ err: error, request_id: reply.request.id }, 'unexpected error')
+    reply.log.error({ err: error }, 'unexpected error')
     response.destroy()
   }
 }

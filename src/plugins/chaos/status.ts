@@ -1,9 +1,9 @@
+import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { hasBody, readBody } from '../../core/request/bodies.js'
 import { SANDBOX_HEADERS, setCallerHeaders } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
-import { ALL_METHODS } from '../../lib/http.js'
 import { splitUrl } from '../../lib/urls.js'
 import { askedHeaders } from './asked-headers.js'
 import { challenge, SCHEMES } from './challenges.js'
@@ -37,9 +37,9 @@ export const status: Routes = (app, { config }) => {
   const random = randomSource(config.CHAOS_SEED, 'status')
 
   app.route({
-    method: ALL_METHODS,
+    method: METHODS,
     url: '/status/:code',
-    config: { access: 'open' },
+    config: { access: 'open', body: 'raw' },
     schema: {
       summary: 'Answer with that status, and with the query or a JSON object body as headers',
       params: Type.Object({
@@ -53,9 +53,9 @@ export const status: Routes = (app, { config }) => {
   })
 
   app.route({
-    method: ALL_METHODS,
+    method: METHODS,
     url: '/status/401/:scheme',
-    config: { access: 'open', aliasOf: '/status/:code' },
+    config: { access: 'open', body: 'raw', aliasOf: '/status/:code' },
     schema: {
       summary: 'Answer 401 with a challenge of that scheme',
       params: Type.Object({ scheme: Type.String({ description: SCHEMES.join(', ') }) }),
@@ -68,9 +68,9 @@ export const status: Routes = (app, { config }) => {
 
   app.route({
     // POST /status is the connectivity check.
-    method: ALL_METHODS.filter((method) => method !== 'POST'),
+    method: METHODS.filter((method) => method !== 'POST'),
     url: '/status',
-    config: { access: 'open' },
+    config: { access: 'open', body: 'raw' },
     schema: { summary: 'Answer 200' },
     handler: (request, reply) => answer(request, reply, () => reply.code(200)),
   })

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto'
+import { METHODS } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { hasClientLeft } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { elapsedMs, formatDuration } from '../../lib/durations.js'
 import { HttpError } from '../../lib/errors.js'
-import { ALL_METHODS } from '../../lib/http.js'
 
 interface Digest {
   bytes: number
@@ -53,9 +53,9 @@ function digestBody({ raw, server }: FastifyRequest, reply: FastifyReply): Promi
 
 export const upload: Routes = (app) => {
   app.route({
-    method: ALL_METHODS,
+    method: METHODS,
     url: '/upload',
-    config: { access: 'open', streamsBody: true },
+    config: { access: 'open', body: 'stream' },
     schema: { summary: 'Count and hash a body of any size, without keeping it' },
     handler: digestBody,
   })

@@ -8,7 +8,7 @@ import { definitionOf } from './definition.js'
 
 /** Keeps the pod registered until `stop`, through an agent's absence or loss of memory, then deregisters it. */
 async function stayRegistered(app: App, agent: Agent, stop: AbortSignal): Promise<void> {
-  const { logger, config } = app
+  const { log, config } = app
   const service = definitionOf(app)
   let registered = false
   let problem: string | undefined
@@ -19,13 +19,12 @@ async function stayRegistered(app: App, agent: Agent, stop: AbortSignal): Promis
       if (!registered || !(await agent.knows(service.ID))) {
         await agent.register(service)
         registered = true
-        logger.info(`registered with Consul as ${service.ID}`)
-      } else if (problem) logger.info(`Consul answers again, and still has ${service.ID}`)
+        log.info(`registered with Consul as ${service.ID}`)
+      } else if (problem) log.info(`Consul answers again, and still has ${service.ID}`)
       problem = undefined
     } catch (error) {
       const retry = `trying again every ${formatDuration(config.CONSUL_CHECK_INTERVAL)}`
-      if (messageOf(error) !== problem)
-        logger.warn(`cannot register with Consul: ${messageOf(error)}; ${retry}`)
+      if (messageOf(error) !== problem) log.warn(`cannot register with Consul: ${messageOf(error)}; ${retry}`)
       problem = messageOf(error)
     }
     await sleep(config.CONSUL_CHECK_INTERVAL, undefined, { signal: stop }).catch(() => {})
@@ -33,9 +32,9 @@ async function stayRegistered(app: App, agent: Agent, stop: AbortSignal): Promis
 
   try {
     await agent.deregister(service.ID)
-    logger.info(`deregistered ${service.ID} from Consul`)
+    log.info(`deregistered ${service.ID} from Consul`)
   } catch (error) {
-    logger.warn(`cannot deregister from Consul: ${messageOf(error)}`)
+    log.warn(`cannot deregister from Consul: ${messageOf(error)}`)
   }
 }
 

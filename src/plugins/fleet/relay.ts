@@ -1,10 +1,11 @@
+import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
 import { readBody } from '../../core/request/bodies.js'
 import { RELAY_HEADER } from '../../core/request/relay-mark.js'
 import type { Routes } from '../../core/types.js'
 import { HttpError } from '../../lib/errors.js'
-import { ALL_METHODS, endToEnd, pairsOf } from '../../lib/http.js'
+import { endToEnd, pairsOf } from '../../lib/http.js'
 import { splitUrl } from '../../lib/urls.js'
 import { deliver } from './delivery.js'
 import { refuseRelayed } from './loops.js'
@@ -31,7 +32,7 @@ async function relayed(reply: FastifyReply, segments: number, scope: 'one' | 'al
 }
 
 export const relay: Routes = (app) => {
-  const method = ALL_METHODS.filter((each) => each !== 'CONNECT')
+  const method = METHODS.filter((each) => each !== 'CONNECT')
 
   // The router drops a trailing slash before it matches a wildcard, so the pods' `/` needs a route of its own.
   for (const rest of ['/*', '']) {
@@ -40,7 +41,7 @@ export const relay: Routes = (app) => {
     app.route({
       method,
       url: `/fleet/pods/:pod${rest}`,
-      config: { access: 'control', aliasOf: hide ? '/fleet/pods/:pod/*' : undefined },
+      config: { access: 'control', body: 'raw', aliasOf: hide ? '/fleet/pods/:pod/*' : undefined },
       schema: {
         summary: 'Relay this request to one pod, ready or not',
         params: Type.Object({ pod: Type.String({ description: 'A name or an address from /fleet' }) }),
@@ -57,7 +58,7 @@ export const relay: Routes = (app) => {
     app.route({
       method,
       url: `/fleet/all${rest}`,
-      config: { access: 'control', aliasOf: hide ? '/fleet/all/*' : undefined },
+      config: { access: 'control', body: 'raw', aliasOf: hide ? '/fleet/all/*' : undefined },
       schema: { summary: 'Relay this request to every pod, and report each answer', hide },
       preHandler: refuseRelayed,
       handler: async (_request, reply) => {

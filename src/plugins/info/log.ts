@@ -1,4 +1,5 @@
 import { Type } from '@sinclair/typebox'
+import { unfilteredLog } from '../../core/observe/log.js'
 import type { Routes } from '../../core/types.js'
 import { Closed, OneOf } from '../../lib/schemas.js'
 
@@ -12,7 +13,7 @@ const LogBody = Closed({
 
 export const log: Routes = (app, { config }) => {
   // The caller is testing a log pipeline, and a 200 promises the line, whatever LOG_LEVEL is.
-  const logger = config.LOG_LEVEL === 'silent' ? app.logger : app.logger.child({}, { level: 'debug' })
+  const logger = unfilteredLog(app)
 
   app.post(
     '/log',

@@ -1,7 +1,6 @@
 import { readBody } from '../../core/request/bodies.js'
 import type { Routes } from '../../core/types.js'
 import { InputError, named, quote } from '../../lib/errors.js'
-import { discarded } from '../../lib/garbage.js'
 import { plainUtf8, scanJson } from '../../lib/json-scan.js'
 
 const MARK = '"echoed":"true"}'
@@ -36,15 +35,13 @@ export const apiEcho: Routes = (app, { config }) => {
   app.route({
     method: ['POST', 'PUT'],
     url: '/api/echo',
-    config: { access: 'open', sandbox: true },
+    config: { access: 'open', body: 'raw', sandbox: true },
     schema: {
       summary: 'Return the JSON object with "echoed": "true" added; needs a user when HTPASSWD_PATH is set',
     },
     handler: async (request, reply) => {
       if (config.HTPASSWD_PATH !== undefined) await app.access.authenticate(request, reply)
       const bytes = await readBody(request, reply)
-      // The answer takes the body's place in memory.
-      discarded(bytes.length)
       const marked = named('body', () => markEchoed(plainUtf8(bytes)))
       return reply.type('application/json; charset=utf-8').send(marked)
     },

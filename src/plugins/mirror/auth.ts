@@ -1,7 +1,7 @@
+import { METHODS } from 'node:http'
 import { type Credentials, parseAuthorization, sameSecret } from '../../core/access/credentials.js'
 import type { Routes } from '../../core/types.js'
 import { HttpError } from '../../lib/errors.js'
-import { ALL_METHODS } from '../../lib/http.js'
 
 type Scheme = Credentials['scheme']
 
@@ -29,9 +29,9 @@ export const auth: Routes = (app, { config }) => {
   for (const [url, schemes] of Object.entries(ROUTES)) {
     const wanted = schemes.map((scheme) => WANTED[scheme]).join(', or ')
     app.route({
-      method: ALL_METHODS,
+      method: METHODS,
       url,
-      config: { access: 'open' },
+      config: { access: 'open', body: 'raw' },
       schema: {
         summary: `200 for the ${schemes.join(' or ')} test credentials, 401 for none, 403 for wrong ones`,
       },

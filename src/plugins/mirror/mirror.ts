@@ -1,13 +1,14 @@
+import { METHODS } from 'node:http'
 import { readBody } from '../../core/request/bodies.js'
 import { setCallerHeaders, takeOver } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
-import { ALL_METHODS, endToEnd, pairsOf } from '../../lib/http.js'
+import { endToEnd, pairsOf } from '../../lib/http.js'
 
 export const mirror: Routes = (app) => {
   app.route({
-    method: ALL_METHODS,
+    method: METHODS,
     url: '/mirror',
-    config: { access: 'open', sandbox: true },
+    config: { access: 'open', body: 'raw', sandbox: true },
     schema: { summary: "Answer with the request's own headers and body" },
     handler: async (request, reply) => {
       const body = await readBody(request, reply)

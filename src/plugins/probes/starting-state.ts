@@ -2,10 +2,10 @@ import type { Routes } from '../../core/types.js'
 import { formatDuration } from '../../lib/durations.js'
 
 export const startingState: Routes = (app, { config }) => {
-  const { probes, logger } = app
+  const { probes, log } = app
   for (const probe of Object.values(probes)) {
     probe.on('change', (passing) =>
-      logger.info(
+      log.info(
         { probe: probe.name, passing, reasons: probe.reasons },
         `${probe.name} probe ${passing ? 'passes' : 'fails'}`,
       ),

@@ -4,7 +4,7 @@ import { readBody } from '../../core/request/bodies.js'
 import type { Routes } from '../../core/types.js'
 import { parseSpan } from '../../lib/durations.js'
 import { InputError, named } from '../../lib/errors.js'
-import { Closed } from '../../lib/schemas.js'
+import { Closed, NoBody } from '../../lib/schemas.js'
 
 // Closed, because a misspelt `for` would leave the pod unready and out of reach for good.
 const SwitchQuery = Closed({
@@ -24,12 +24,12 @@ export const switches: Routes = (app) => {
       app.post(
         url,
         {
-          config: { access: 'control' },
+          config: { access: 'control', body: 'raw' },
           preValidation: refuseForInBody,
           schema: {
             summary: `Make the ${probe.name} probe ${action}`,
             querystring: SwitchQuery,
-            response: { 204: Type.Null({ description: 'Switched' }) },
+            response: { 204: NoBody('Switched') },
           },
         },
         (request, reply) => {

@@ -49,22 +49,22 @@ async function otlpExporter(config: Config, url: string): Promise<SpanExporter> 
   return withSdkEnvironment(config, () => new OTLPTraceExporter({ url, headers }))
 }
 
-/** The SDK tells of failures only through its global logger, so this one logs each change of fortune itself. */
-export async function createExporter({ config, logger }: App): Promise<SpanExporter> {
+/** The SDK tells of failures only through its global log, so this one logs each change of fortune itself. */
+export async function createExporter({ config, log }: App): Promise<SpanExporter> {
   const url = receiverUrl(config)
   const exporter = await otlpExporter(config, url)
   const shown = maskEmbedded(url)
   const advice =
     new URL(url).port === '4317' ? '; 4317 is usually the gRPC port, and OTLP/HTTP is on 4318' : ''
   let failure: string | undefined
-  logger.info(`sending spans to ${shown}`)
+  log.info(`sending spans to ${shown}`)
 
   return {
     export: (spans, done) =>
       exporter.export(spans, (result) => {
         const now = result.error && (messageOf(result.error) || (codeOf(result.error) ?? 'no reason given'))
-        if (now && now !== failure) logger.warn(`spans are being lost: ${shown}: ${now}${advice}`)
-        if (!now && failure) logger.info(`spans reach ${shown} again`)
+        if (now && now !== failure) log.warn(`spans are being lost: ${shown}: ${now}${advice}`)
+        if (!now && failure) log.info(`spans reach ${shown} again`)
         failure = now
         done(result)
       }),

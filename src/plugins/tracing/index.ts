@@ -39,7 +39,7 @@ const tracing: Routes = async (app, { config }) => {
       ]),
     )
     if (late)
-      app.logger.warn(
+      app.log.warn(
         `the last spans are lost: the receiver did not take them within ${formatDuration(LAST_FLUSH_MS)}`,
       )
   })

@@ -6,6 +6,7 @@ import type { App } from '../../core/types.js'
 import { plainAddress } from '../../lib/addresses.js'
 import { onAbort } from '../../lib/deadline.js'
 import { stallMessage } from '../connections.js'
+import { streamOfCall } from '../node-internals.js'
 
 export type Duplex = ServerDuplexStream<unknown, unknown>
 
@@ -29,7 +30,6 @@ export class Call<In = unknown> {
   readonly headers = new Metadata()
   /** Extra fields for the access log line. */
   readonly notes: Record<string, unknown> = {}
-  /** The library has no way to reset a call, or to say how much it has read. */
   readonly stream: ServerHttp2Stream
   readonly client: string
   private readonly over = new AbortController()
@@ -40,7 +40,7 @@ export class Call<In = unknown> {
     private readonly app: App,
     readonly duplex: Duplex,
   ) {
-    this.stream = (duplex as unknown as { call: { stream: ServerHttp2Stream } }).call.stream
+    this.stream = streamOfCall(duplex)
     this.client = plainAddress(this.stream.session?.socket.remoteAddress)
     this.incoming = duplex.iterator({ destroyOnReturn: false })
     this.share = new BufferShare(app)

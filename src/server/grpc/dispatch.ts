@@ -1,6 +1,6 @@
 import { type Server, type ServiceDefinition, status } from '@grpc/grpc-js'
 import { Counter, Gauge } from 'prom-client'
-import { hasAccessLog } from '../../core/observe/requests.js'
+import { unfilteredLog } from '../../core/observe/log.js'
 import type { App } from '../../core/types.js'
 import { elapsedMs } from '../../lib/durations.js'
 import { InputError, messageOf } from '../../lib/errors.js'
@@ -19,7 +19,7 @@ export type AddService = <In>(
 function asStatus(app: App, error: unknown): GrpcError {
   if (error instanceof GrpcError) return error
   if (error instanceof InputError) return new GrpcError(status.INVALID_ARGUMENT, error.message)
-  app.logger.error({ err: error }, 'unexpected error')
+  app.log.error({ err: error }, 'unexpected error')
   return new GrpcError(status.INTERNAL, `infrabin failed: ${messageOf(error)}`)
 }
 
@@ -31,7 +31,7 @@ function sentCode({ stream }: Call): string {
 
 /** Returns the function that adds a service, with each of its calls counted, logged and ended. */
 export function dispatcher(app: App, server: Server): AddService {
-  const log = hasAccessLog(app.config) ? app.logger.child({}, { level: 'info' }) : undefined
+  const log = app.config.ACCESS_LOG ? unfilteredLog(app) : undefined
   const registers = [app.metrics.registry]
   const calls = new Counter({
     name: 'infrabin_grpc_requests_total',

@@ -1,26 +1,17 @@
-import type { IncomingMessage, Server, ServerResponse } from 'node:http'
+import type { Server } from 'node:http'
 import { Socket } from 'node:net'
 import { onMetricsPort } from '../../core/request/arrival.js'
 import type { App } from '../../core/types.js'
 import { linger } from '../../lib/linger.js'
 import { Connections, type Protocol } from '../connections.js'
+import { isReceivingBody, responseOn } from '../node-internals.js'
 import { type Listener, openTcpPort } from '../port.js'
 import { createHttpServer, reparser } from './server.js'
 
-type HttpSocket = Socket & {
-  /** Node sets this from the arrival of a request until its response is flushed. */
-  _httpMessage?: ServerResponse | null
-  parser?: { incoming: IncomingMessage | null } | null
-}
-
 /** Stands in for the method that Node calls after a connection's last response. */
-function destroySoon(this: HttpSocket): void {
-  if (this.parser?.incoming?.complete === false) linger(this)
+function destroySoon(this: Socket): void {
+  if (isReceivingBody(this)) linger(this)
   else Socket.prototype.destroySoon.call(this)
-}
-
-export function responseOn(socket: HttpSocket): ServerResponse | undefined {
-  return socket._httpMessage ?? undefined
 }
 
 /**

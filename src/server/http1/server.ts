@@ -10,9 +10,9 @@ import type { App } from '../../core/types.js'
 import { formatDuration } from '../../lib/durations.js'
 import { HttpError, InputError } from '../../lib/errors.js'
 import { pairsOf } from '../../lib/http.js'
+import { responseOn } from '../node-internals.js'
 import { openingOf } from '../protocol-sniff.js'
 import { headersTooLarge, refuseConnection } from '../refusals.js'
-import { responseOn } from './listener.js'
 import { Http1Request } from './request.js'
 
 type ParserError = Error & { code?: string; reason?: string; rawPacket?: Buffer }
@@ -58,7 +58,6 @@ function closeWithSocket(response: ServerResponse, socket: Socket): void {
 /** An HTTP/1.1 server with the configured limits, which leaves every answer to us. */
 export function createHttpServer(app: App, route: RequestListener): Server {
   const handler = (request: Http1Request, response: ServerResponse): void => {
-    request.endIfEmpty()
     if (response.socket === null) closeWithSocket(response, request.socket)
     route(request, response)
   }
@@ -66,8 +65,6 @@ export function createHttpServer(app: App, route: RequestListener): Server {
   const server = createServer(
     {
       IncomingMessage: Http1Request,
-      // Node 20's types do not know this option; `endIfEmpty` says what it does.
-      ...{ optimizeEmptyRequests: true },
       maxHeaderSize: MAX_HEADER_SIZE,
       keepAliveTimeout: Math.ceil(KEEP_ALIVE_TIMEOUT),
       // Bodies have BODY_TIMEOUT, and a streamed upload may take as long as it needs.

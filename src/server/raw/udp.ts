@@ -48,7 +48,7 @@ export async function listenUdp(app: App, wanted: number): Promise<Listener> {
     state = 'closed'
   }
 
-  socket.on('error', (error) => app.logger.error(`UDP_PORT: ${error.message}`))
+  socket.on('error', (error) => app.log.error(`UDP_PORT: ${error.message}`))
   socket.on('message', (message, from) => {
     if (state !== 'open') return
     if (mayLoop(from.port, port))

@@ -14,11 +14,11 @@ async function keyPairSource({ config, identity }: App): Promise<() => KeyPair> 
 
 /** Gives the server its certificate and authorities, now and when their files change. Returns a function that stops. */
 export async function keepCredentials(app: App, server: Server): Promise<() => void> {
-  const { config, logger } = app
+  const { config, log } = app
   const { TLS_CERT_FILE, TLS_KEY_FILE, TLS_CA_FILE, TLS_CLIENT_AUTH } = config
   checkTlsSettings(config)
   const asksClients = TLS_CLIENT_AUTH !== 'none'
-  if (TLS_CA_FILE && !asksClients) logger.warn('TLS_CA_FILE does nothing while TLS_CLIENT_AUTH is none')
+  if (TLS_CA_FILE && !asksClients) log.warn('TLS_CA_FILE does nothing while TLS_CLIENT_AUTH is none')
   const caFile = asksClients ? TLS_CA_FILE : undefined
   const keyPair = await keyPairSource(app)
   const expiry = new Gauge({
@@ -41,13 +41,13 @@ export async function keepCredentials(app: App, server: Server): Promise<() => v
     expiry.set(expires.getTime() / 1000)
     const facts = { subject, names, sha256, expires }
     // Served all the same: seeing what a proxy makes of it is a fair test.
-    if (expires.getTime() < Date.now()) logger.warn(facts, 'HTTPS serves a certificate that has expired')
-    else logger.info(facts, `HTTPS serves ${TLS_CERT_FILE ?? 'a self-signed certificate'}`)
+    if (expires.getTime() < Date.now()) log.warn(facts, 'HTTPS serves a certificate that has expired')
+    else log.info(facts, `HTTPS serves ${TLS_CERT_FILE ?? 'a self-signed certificate'}`)
   }
 
   // Watching comes first, so that a change during the first load is not missed.
   const files = [TLS_CERT_FILE, TLS_KEY_FILE, caFile].filter((file) => file !== undefined)
-  const unwatch = watchFiles('TLS files', files, logger, load)
+  const unwatch = watchFiles('TLS files', files, log, load)
   try {
     load()
   } catch (error) {

@@ -1,12 +1,13 @@
 import type { Socket } from 'node:net'
 import { createServer, type TLSSocket } from 'node:tls'
 import { Counter } from 'prom-client'
-import { isSurplus, markSurplus } from '../../core/request/arrival.js'
+import { isSurplus, markSurplus, tcpBeneath } from '../../core/request/arrival.js'
 import type { App } from '../../core/types.js'
 import { formatDuration } from '../../lib/durations.js'
 import { InputError } from '../../lib/errors.js'
 import { Connections } from '../connections.js'
 import { eitherHttp } from '../http2/listener.js'
+import { tcpSocketOf } from '../node-internals.js'
 import type { Listener } from '../port.js'
 import { openTcpPort } from '../port.js'
 import { sniffingServer } from '../protocol-sniff.js'
@@ -14,9 +15,6 @@ import { refuseConnection, sparingWarner } from '../refusals.js'
 import { keepCredentials } from './credentials.js'
 
 type HandshakeError = Error & { code?: string; reason?: string }
-
-/** `_parent` is the TCP socket beneath. */
-type Secured = TLSSocket & { _parent: Socket }
 
 function explain({ config }: App, { code, reason, message }: HandshakeError, socket: TLSSocket): string {
   if (socket.authorizationError)
@@ -52,13 +50,15 @@ export async function listenHttps(app: App, port: number): Promise<Listener> {
     registers: [app.metrics.registry],
   })
 
-  tls.on('secureConnection', (socket: Secured) => {
-    if (isSurplus(socket._parent)) markSurplus(socket)
-    connections.settle(socket._parent, http.accept(socket, socket.alpnProtocol === 'h2'))
+  tls.on('secureConnection', (socket: TLSSocket) => {
+    const tcp = tcpSocketOf(socket)
+    tcpBeneath.set(socket, tcp)
+    if (isSurplus(tcp)) markSurplus(socket)
+    connections.settle(tcp, http.accept(socket, socket.alpnProtocol === 'h2'))
   })
-  tls.on('tlsClientError', (error: HandshakeError, socket: Secured) => {
+  tls.on('tlsClientError', (error: HandshakeError, socket: TLSSocket) => {
     failures.inc()
-    warn(`a TLS handshake failed: ${explain(app, error, socket)}`, clients.get(socket._parent))
+    warn(`a TLS handshake failed: ${explain(app, error, socket)}`, clients.get(tcpSocketOf(socket)))
     socket.destroy()
   })
 

@@ -1,13 +1,14 @@
 import { Type } from '@sinclair/typebox'
 import type { App } from '../../../core/types.js'
 import { HttpError, quote } from '../../../lib/errors.js'
+import { NoBody } from '../../../lib/schemas.js'
 import { refuseQuery } from '../misplaced.js'
 import { compileRule } from './rule.js'
 import type { RuleBook } from './rule-book.js'
 import { RuleSpec } from './schema.js'
 
 const config = { access: 'control' } as const
-const Removed = { 204: Type.Null({ description: 'Removed' }) }
+const Removed = { 204: NoBody('Removed') }
 
 export function faultRoutes(app: App, book: RuleBook): void {
   app.post(

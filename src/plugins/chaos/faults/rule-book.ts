@@ -57,10 +57,7 @@ export class RuleBook implements Faults {
       ...spec.match,
       headers: spec.match.headers && Object.keys(spec.match.headers),
     }
-    this.app.logger[levelFor(source)](
-      { fault: rule.id, source, rule: { ...spec, match } },
-      'fault rule added',
-    )
+    this.app.log[levelFor(source)]({ fault: rule.id, source, rule: { ...spec, match } }, 'fault rule added')
     return rule.describe()
   }
 
@@ -70,7 +67,7 @@ export class RuleBook implements Faults {
     if (!entry) return false
     clearTimeout(entry.expiry)
     this.rules.delete(id)
-    this.app.logger[levelFor(entry.rule.source)](
+    this.app.log[levelFor(entry.rule.source)](
       { fault: id, hits: entry.rule.describe().hits },
       `fault rule ${how}`,
     )

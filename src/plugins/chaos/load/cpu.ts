@@ -33,7 +33,7 @@ export function cpuRoute(app: App, loads: Loads, workers: Workers): void {
   app.post(
     '/load/cpu',
     {
-      config: { access: 'control' },
+      config: { access: 'control', body: 'raw' },
       preValidation: refuseBody,
       schema: {
         summary: 'Keep cores busy for a while, with probes still answering',

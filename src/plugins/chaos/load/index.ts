@@ -1,5 +1,5 @@
-import { Type } from '@sinclair/typebox'
 import type { Routes } from '../../../core/types.js'
+import { NoBody } from '../../../lib/schemas.js'
 import { refuseQuery } from '../misplaced.js'
 import { cpuRoute } from './cpu.js'
 import { fibonacciRoute } from './fibonacci.js'
@@ -29,7 +29,7 @@ export const load: Routes = (app, { config }) => {
       preValidation: refuseQuery,
       schema: {
         summary: 'End every CPU and memory load',
-        response: { 204: Type.Null({ description: 'The threads are gone and the memory is back' }) },
+        response: { 204: NoBody('The threads are gone and the memory is back') },
       },
     },
     async (_request, reply) => {

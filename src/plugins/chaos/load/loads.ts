@@ -38,7 +38,7 @@ export class Loads {
     duration: string | undefined,
     work: (signal: AbortSignal) => Promise<void>,
   ): LoadListing {
-    const { logger } = this.app
+    const { log } = this.app
     const ms = named('for', () => this.parseLifetime(duration))
     if (this.running.size >= MAX_LOADS)
       throw new HttpError(409, `this pod runs its limit of ${MAX_LOADS} loads; DELETE /load ends them`)
@@ -47,11 +47,11 @@ export class Loads {
     const describe = (): LoadListing => ({ ...demand, ...times })
     const stop = new AbortController()
     const timer = setTimeout(() => stop.abort(), ms)
-    logger.info({ load: describe() }, `${demand.kind} load started`)
+    log.info({ load: describe() }, `${demand.kind} load started`)
     const ended = work(stop.signal)
       .then(
-        () => logger.info(`${demand.kind} load ended`),
-        (error) => logger.error(`${demand.kind} load failed: ${messageOf(error)}`),
+        () => log.info(`${demand.kind} load ended`),
+        (error) => log.error(`${demand.kind} load failed: ${messageOf(error)}`),
       )
       .finally(() => {
         clearTimeout(timer)

@@ -19,7 +19,7 @@ export function memoryRoute(app: App, loads: Loads): void {
   app.post(
     '/load/memory',
     {
-      config: { access: 'control' },
+      config: { access: 'control', body: 'raw' },
       preValidation: refuseBody,
       schema: {
         summary: 'Hold resident memory for a while, then give it back',

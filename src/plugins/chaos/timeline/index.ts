@@ -1,7 +1,7 @@
-import { Type } from '@sinclair/typebox'
 import type { App } from '../../../core/types.js'
 import { parseDocument } from '../../../lib/document.js'
 import { fromSetting, InputError } from '../../../lib/errors.js'
+import { NoBody } from '../../../lib/schemas.js'
 import { validator } from '../../../lib/validation.js'
 import type { RuleBook } from '../faults/rule-book.js'
 import { refuseQuery } from '../misplaced.js'
@@ -60,7 +60,7 @@ export function registerTimeline(app: App, book: RuleBook): void {
       config,
       schema: {
         summary: 'Stop the timeline, and undo what it set',
-        response: { 204: Type.Null({ description: 'Stopped' }) },
+        response: { 204: NoBody('Stopped') },
       },
     },
     (_request, reply) => {

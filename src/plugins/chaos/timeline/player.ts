@@ -51,12 +51,12 @@ export class Player {
   play(script: Script): void {
     const start = script.startAt ?? Date.now()
     this.loaded = { script, start }
-    this.app.logger.info({ start_at: timestamp(start), steps: script.steps.length }, 'timeline set')
+    this.app.log.info({ start_at: timestamp(start), steps: script.steps.length }, 'timeline set')
     this.follow(script, start)
   }
 
   stop(how: 'stopped' | 'ended' = 'stopped'): void {
-    if (how === 'ended' || this.nextChange !== undefined) this.app.logger.info(`timeline ${how}`)
+    if (how === 'ended' || this.nextChange !== undefined) this.app.log.info(`timeline ${how}`)
     clearTimeout(this.timer)
     this.nextChange = undefined
     this.enter(undefined, 0)
@@ -90,7 +90,7 @@ export class Player {
   }
 
   private apply({ step, index, cycle }: Position, late: number): (() => void)[] {
-    const { logger, probes } = this.app
+    const { log, probes } = this.app
     const ids = step.rules.flatMap((rule) => {
       // A rule's own `for` counts from when the step began, also for a replica that joins later.
       const lifetime = rule.lifetime === undefined ? undefined : rule.lifetime - late
@@ -98,7 +98,7 @@ export class Player {
         ? []
         : this.book.add({ ...rule, lifetime }, 'timeline').id
     })
-    logger.info({ step: index, cycle, faults: ids, failing: step.failing }, `timeline step ${index}`)
+    log.info({ step: index, cycle, faults: ids, failing: step.failing }, `timeline step ${index}`)
     return [
       ...ids.map((id) => () => void this.book.remove(id)),
       ...step.failing.map((name) =>

@@ -1,7 +1,7 @@
+import { METHODS } from 'node:http'
 import { noRoute } from '../../../core/response/errors.js'
 import type { Routes } from '../../../core/types.js'
 import { fromSetting } from '../../../lib/errors.js'
-import { ALL_METHODS } from '../../../lib/http.js'
 import { splitUrl } from '../../../lib/urls.js'
 import { echoHandler, requireEcho } from './handler.js'
 
@@ -9,9 +9,9 @@ export const echo: Routes = (app, { config }) => {
   const handler = echoHandler(app)
   for (const url of ['/echo', '/echo/*']) {
     app.route({
-      method: ALL_METHODS,
+      method: METHODS,
       url,
-      config: { access: 'open', sandbox: true, anyPath: true },
+      config: { access: 'open', body: 'raw', sandbox: true, anyPath: true },
       schema: {
         summary: 'Describe the request exactly as it arrived',
         // No query schema: any query is welcome here, and one would refuse a repeated parameter.

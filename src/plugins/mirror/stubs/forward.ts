@@ -29,7 +29,7 @@ class Passage {
     reply.raw.once('close', () => {
       clearTimeout(this.silence)
       this.controller.abort()
-      transcript?.write(reply.server.logger, reply.request.id)
+      transcript?.write(reply.log)
     })
   }
 

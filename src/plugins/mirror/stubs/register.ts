@@ -33,7 +33,7 @@ export function registerStubs(app: App): void {
         ({ methods, url }) => methods.some((method) => takes(stub, method)) && stub.pattern.isWithin(url),
       )
       if (!route) continue
-      app.logger.warn(
+      app.log.warn(
         `the stub for ${stub.pattern.text} does not get ${route.methods.join(', ')} ${route.url}: probes, metrics, the dashboard, control routes and disabled routes cannot be stubbed`,
       )
     }

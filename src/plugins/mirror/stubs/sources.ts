@@ -62,7 +62,7 @@ export function loadStubs(app: App, onReload: (stubs: Stub[]) => void): () => St
     return fromFile
   }
   // Watching starts first, so that a change during the first reading is not missed.
-  const unwatch = watchFiles('STUBS_FILE', [STUBS_FILE], app.logger, () => onReload(read()))
+  const unwatch = watchFiles('STUBS_FILE', [STUBS_FILE], app.log, () => onReload(read()))
   app.addHook('onClose', async () => unwatch())
   fromSetting('STUBS_FILE', read)
   return () => all

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http'
+import type { FastifyBaseLogger } from 'fastify'
 import { describeContent } from '../../../core/describe/content.js'
-import type { Logger } from '../../../core/observe/log.js'
 import { type HeaderPairs, pairsOf } from '../../../lib/http.js'
 import { looksSecret, MASK, maskEmbedded } from '../../../lib/secrets.js'
 
@@ -47,7 +47,7 @@ export class Transcript {
     this.error = why
   }
 
-  write(logger: Logger, requestId: string): void {
+  write(log: FastifyBaseLogger): void {
     const { method, url, headers, answer, error } = this
     const request = { method, url: maskEmbedded(url), headers: masked(headers), ...this.sent.describe() }
     const response = answer && {
@@ -55,6 +55,6 @@ export class Transcript {
       headers: masked(pairsOf(answer.rawHeaders)),
       ...this.received.describe(),
     }
-    logger.info({ request_id: requestId, request, response, error }, 'proxied')
+    log.info({ request, response, error }, 'proxied')
   }
 }

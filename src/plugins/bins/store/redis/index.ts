@@ -59,9 +59,7 @@ export function redisStore(app: App, address: RedisAddress): BinStore {
       stopUpkeep()
       const open = await claims.retry()
       if (open > 0)
-        app.logger.warn(
-          `Redis was not told how ${open} shifts ended; their requests will return to their bins`,
-        )
+        app.log.warn(`Redis was not told how ${open} shifts ended; their requests will return to their bins`)
       scripts.connection.close()
       news.connection.close()
     },

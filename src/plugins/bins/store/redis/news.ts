@@ -37,7 +37,7 @@ export class News {
         // Any other failure is an outage, after which all are subscribed anew.
         if (this.warned || !messageOf(error).includes('NOPERM')) return
         this.warned = true
-        this.app.logger.warn(
+        this.app.log.warn(
           'Redis forbids the channels infrabin:*, so waiting shifts and event streams look only once a second; add &infrabin:* to the ACL',
         )
       })

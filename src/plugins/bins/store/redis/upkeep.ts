@@ -39,10 +39,10 @@ export function startUpkeep(app: App, scripts: Scripts, claims: Claims, news: Ne
     up.set(problem ? 0 : 1)
     if (stopped || problem === logged) return
     logged = problem
-    if (problem) return app.logger.error(problem)
-    app.logger.info('bins are connected to Redis')
+    if (problem) return app.log.error(problem)
+    app.log.info('bins are connected to Redis')
     const info = await connection.send((redis) => redis.info()).catch(() => '')
-    for (const risk of risks(info)) app.logger.warn(risk)
+    for (const risk of risks(info)) app.log.warn(risk)
   }
   const round = async (): Promise<void> => {
     if (busy) return
