@@ -67,7 +67,7 @@ t.test('BASE_PATH', async (t) => {
   }
   t.equal((await request('/tools/infrabin/status/418')).status, 418)
   t.equal((await request('/tools/infrabinheaders')).status, 404)
-  t.same((await request('/tools/infrabin/openapi.json')).json.servers, [{ url: '/tools/infrabin' }])
+  t.strictSame((await request('/tools/infrabin/openapi.json')).json.servers, [{ url: '/tools/infrabin' }])
 })
 
 t.test('METRICS_PORT takes /metrics, and only that, off the public port', async (t) => {
@@ -90,10 +90,10 @@ t.test('/openapi.json describes every route, with its access', async (t) => {
       url,
     )
   }
-  t.same(paths['/log'].post.requestBody.content['application/json'].schema.required, ['message'])
-  t.same(paths['/log'].post.security, [{ bearer: [] }])
+  t.strictSame(paths['/log'].post.requestBody.content['application/json'].schema.required, ['message'])
+  t.strictSame(paths['/log'].post.security, [{ bearer: [] }])
   t.notOk(paths['/mirror'].propfind, 'OpenAPI has no such method')
-  t.same(
+  t.strictSame(
     [paths['/connectivity'].get, paths['/connectivity'].post].map((each) => 'requestBody' in each),
     [false, true],
   )
@@ -101,6 +101,6 @@ t.test('/openapi.json describes every route, with its access', async (t) => {
     const declared = (Object.values(item)[0].parameters ?? [])
       .filter((each) => each.in === 'path')
       .map(({ name }) => `{${name}}`)
-    t.same(declared, path.match(/\{.*?\}/g) ?? [], `${path} declares its parameters`)
+    t.strictSame(declared, path.match(/\{.*?\}/g) ?? [], `${path} declares its parameters`)
   }
 })

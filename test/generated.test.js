@@ -119,14 +119,14 @@ for (const [template, item] of Object.entries(paths)) {
       }
     }
 
-    t.same(problems, [], 'every answer is an intended one')
+    t.strictSame(problems, [], 'every answer is an intended one')
     if (!NO_SUCCESS.test(template)) t.ok(successes > 0, 'some requests got past the checks')
-    if (template !== '/crash') t.same(exits, [], 'nothing asked the process to exit')
-    t.same(
+    if (template !== '/crash') t.strictSame(exits, [], 'nothing asked the process to exit')
+    t.strictSame(
       pod.logs.filter(({ level, severity }) => /error|fatal/.test(level) && !severity),
       [],
       'no error was logged',
     )
-    t.same(reached, [], 'nothing was reached')
+    t.strictSame(reached, [], 'nothing was reached')
   })
 }

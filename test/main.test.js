@@ -11,7 +11,7 @@ t.test('--version and --help', async (t) => {
   t.match(await infrabin(t, ['--version']).exited, { code: 0, stdout: `${version}\n` })
   const help = await infrabin(t, ['--help'], { PORT: 'broken' }).exited
   t.equal(help.code, 0)
-  t.same(
+  t.strictSame(
     settingsOf().filter(([name]) => !help.stdout.includes(`${flagOf(name)} <`)),
     [],
   )
@@ -43,7 +43,7 @@ t.test('a flag wins over the environment, and that over --env-file', async (t) =
     file,
     '--app-version=flag',
   ])
-  t.has((await request('/')).json, { version: 'flag', zone: 'env', node: 'file' })
+  t.hasStrict((await request('/')).json, { version: 'flag', zone: 'env', node: 'file' })
 })
 
 t.test(

@@ -51,7 +51,7 @@ t.test('saved values and the environment fill later steps', async (t) => {
     text: '7/200 ${HOME} ${n} ann x',
     c1: 1,
   })
-  t.same(failures(report), [['header x-dots', 'to match /^a\\.b$/', '"axb"']])
+  t.strictSame(failures(report), [['header x-dots', 'to match /^a\\.b$/', '"axb"']])
 })
 
 t.test('a saved value that cannot be sent fails its step', async (t) => {
@@ -78,12 +78,12 @@ t.test('a failure skips the other steps, and every clean-up step that can run do
     url,
     { env: { later: 'from-the-environment' } },
   )
-  t.same(statuses(report), ['failed', 'skipped', 'failed', 'skipped', 'passed'])
-  t.same(
+  t.strictSame(statuses(report), ['failed', 'skipped', 'failed', 'skipped', 'passed'])
+  t.strictSame(
     requests.map(({ url }) => url),
     ['/', '/fails', '/5'],
   )
-  t.same(failures(report)[1], ['save lost', 'a value at json.lost', 'nothing'])
+  t.strictSame(failures(report)[1], ['save lost', 'a value at json.lost', 'nothing'])
   t.equal(report.steps[3].skip_reason, 'no earlier step saved ${later}')
   t.equal(
     (await verdict({ steps: [{ wait: 0 }], cleanup: [{ request: {}, expect: { status: 204 } }] }, url))
@@ -96,8 +96,8 @@ t.test('an error that nobody foresaw fails its step, and the clean-up still runs
   const scenario = { base: 'http://127.0.0.1:9', steps: [{ request: {} }], cleanup: [{ wait: 0 }] }
   const dial = () => Promise.reject(new TypeError('surprise'))
   const report = await runPlan(planScenario(scenario, { environment: {} }), { dial })
-  t.same(statuses(report), ['failed', 'passed'])
-  t.same(failures(report), [['step', 'to finish', 'surprise']])
+  t.strictSame(statuses(report), ['failed', 'passed'])
+  t.strictSame(failures(report), [['step', 'to finish', 'surprise']])
 })
 
 t.test('within runs whole rounds until one passes', async (t) => {
@@ -105,7 +105,7 @@ t.test('within runs whole rounds until one passes', async (t) => {
     [{ request: {}, repeat: 2, within: '60s' }],
     inTurn({}, { status: 503 }, { status: 503 }, {}, {}, {}),
   )
-  t.has(report, { passed: true, steps: [{ rounds: 3, requests: 6 }] })
+  t.hasStrict(report, { passed: true, steps: [{ rounds: 3, requests: 6 }] })
 
   const never = await verdict([{ request: {}, within: '3s' }], inTurn({ status: 503 }))
   t.match(failures(never), [
@@ -130,8 +130,8 @@ t.test('concurrency is kept to, and an interruption still cleans up', async (t) 
   await until(() => requests.length === 20)
   stop.abort()
   const report = await running
-  t.same(statuses(report), ['failed', 'skipped', 'passed'])
-  t.same(failures(report), [['step', 'to finish', 'interrupted']])
+  t.strictSame(statuses(report), ['failed', 'skipped', 'passed'])
+  t.strictSame(failures(report), [['step', 'to finish', 'interrupted']])
   t.equal(requests.length, 21)
   await until(() => sockets.size === 0)
 })
@@ -153,7 +153,7 @@ t.test('a secret is masked as a query, a path or a pattern spells it', async (t)
     expect: { body: { matches: '^${PASSWORD}' } },
   }
   const echo = ({ url }, response) => response.end(url)
-  t.same(failures(await verdict([step], echo, { env: { PASSWORD: 'open sesame.(1)' } })), [
+  t.strictSame(failures(await verdict([step], echo, { env: { PASSWORD: 'open sesame.(1)' } })), [
     ['body', 'to match /^********/', '"/********?a=********"'],
   ])
 })
@@ -162,6 +162,6 @@ t.test("the manual's scenario with a fault passes, and removes it", async (t) =>
   const { url, request } = await serve(t)
   const before = (await request('/faults')).json
   const file = tempFile(t, documented('verdicts.md', 'yaml')[1])
-  t.same(statuses(await withSecondDraw(() => verdict(file, url))), ['passed', 'passed', 'passed'])
-  t.same((await request('/faults')).json, before)
+  t.strictSame(statuses(await withSecondDraw(() => verdict(file, url))), ['passed', 'passed', 'passed'])
+  t.strictSame((await request('/faults')).json, before)
 })

@@ -20,7 +20,7 @@ t.test("the manual's first scenario runs as printed", async (t) => {
     response.writeHead(200, { 'x-infrabin-pod': pod, 'x-infrabin-version': version }).end()
   })
   const { code, stdout, stderr } = await check(t, documented('verdicts.md', 'yaml')[0], '--base', url)
-  t.same([code, stderr], [0, ''])
+  t.strictSame([code, stderr], [0, ''])
   t.match(
     stdout,
     /^PASS {2}the canary gets a tenth \(500 requests.*v2 10% \(29 to 73 of 500\).*v2 10% \(50\)/s,
@@ -69,7 +69,7 @@ steps:
       check(t, scenario, ...flags),
     ),
   )
-  t.same(
+  t.strictSame(
     results.map(({ code }) => code),
     [1, 1, 1],
   )
@@ -77,12 +77,12 @@ steps:
   const junit = readFileSync(output, 'utf8')
   for (const each of [tap, json, text, junit]) t.notMatch(each.replaceAll('\n', ''), /[\p{Cc}\u202e\uffff]/u)
 
-  t.same(text.match(/^\S+/gm), ['PASS', 'FAIL', 'SKIP', 'FAILED'])
+  t.strictSame(text.match(/^\S+/gm), ['PASS', 'FAIL', 'SKIP', 'FAILED'])
   t.equal(JSON.parse(json).steps[1].name, `${hostile} {`)
 
   const [, parsed] = Parser.parse(tap).findLast(([event]) => event === 'complete')
-  t.has(parsed, { ok: false, count: 3, fail: 1, skip: 1, bailout: false })
-  t.has(parsed.failures[0].diag, {
+  t.hasStrict(parsed, { ok: false, count: 3, fail: 1, skip: 1, bailout: false })
+  t.hasStrict(parsed.failures[0].diag, {
     line: 4,
     findings: [{ subject: 'body', actual: JSON.stringify(hostile) }],
   })

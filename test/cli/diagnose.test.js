@@ -14,14 +14,14 @@ t.test('it exits with 0 only when every address works', async (t) => {
   const good = await diagnose(t, [url, '-X', 'POST', '-H', 'A: 1', '-H', 'A:2'], { PORT: 'not ours' })
   t.match(good, { code: 0, stdout: / OK .*http +ok .*200 OK/s, stderr: /^$/ })
   t.notMatch(good.stdout, '\x1b', 'a pipe gets no colour')
-  t.has(requests, [{ method: 'POST', headers: { a: '1, 2' } }])
+  t.hasStrict(requests, [{ method: 'POST', headers: { a: '1, 2' } }])
   t.match(await diagnose(t, ['--nameservers', dns.address, `http://a.test:${port}`]), {
     code: 1,
     stdout: /PARTIAL/,
   })
   t.match(await diagnose(t, ['127.0.0.1:9']), { code: 1, stdout: /Cause +connection_refused.*\nHint /s })
   const denied = await diagnose(t, [url, '--json'], { EGRESS_DENY: '127.0.0.1' })
-  t.same([denied.code, JSON.parse(denied.stdout).cause], [1, 'egress_denied'])
+  t.strictSame([denied.code, JSON.parse(denied.stdout).cause], [1, 'egress_denied'])
 })
 
 t.test('certificates come from files, however they were saved', async (t) => {

@@ -39,7 +39,7 @@ t.test('it sends rate times duration, each on a new connection', async (t) => {
   const summary = await summaryOf(
     watch(t, `http://ann:secret@${address}/x?y=1`, ...flags, '-H', 'Host: a.test', '--header=X-A:b:c'),
   )
-  t.has(summary, {
+  t.hasStrict(summary, {
     code: 0,
     url: `http://ann:********@${address}/x?y=1`,
     errors: 0,
@@ -47,8 +47,8 @@ t.test('it sends rate times duration, each on a new connection', async (t) => {
     outage_count: 0,
   })
   t.equal(summary.requests + summary.skipped, 10)
-  t.has(summary.groups, [{ name: 'v1', requests: requests.length, share: 1 }])
-  t.has(requests[0], {
+  t.hasStrict(summary.groups, [{ name: 'v1', requests: requests.length, share: 1 }])
+  t.hasStrict(requests[0], {
     method: 'PUT',
     url: '/x?y=1',
     headers: { host: 'a.test', 'x-a': 'b:c', ...basic('ann', 'secret') },
@@ -63,7 +63,7 @@ for (const flags of [[], ['--keep-alive']]) {
     await until(() => requests.length >= 20)
     running.child.kill('SIGINT')
     const summary = await summaryOf(running)
-    t.has(summary, { code: 1, requests: 0, errors: 0 })
+    t.hasStrict(summary, { code: 1, requests: 0, errors: 0 })
     t.ok(summary.unfinished >= 20)
   })
 
@@ -73,7 +73,7 @@ for (const flags of [[], ['--keep-alive']]) {
     await until(() => requests.length > 0)
     running.child.kill('SIGINT')
     await running.exited
-    t.has(requests[0], { method: 'POST', headers: { 'content-length': '0' } })
+    t.hasStrict(requests[0], { method: 'POST', headers: { 'content-length': '0' } })
   })
 
   t.test(`each way to fail is an error, with its cause ${flags}`, async (t) => {
@@ -107,8 +107,8 @@ t.test('--keep-alive reuses a connection, over TLS too', async (t) => {
   const running = watch(t, url, '--json', '--keep-alive', '--ca', tempFile(t, tls.cert), '-H', 'X-A: 1')
   await until(() => requests.length - new Set(requests.map(({ socket }) => socket)).size >= 10)
   running.child.kill('SIGTERM')
-  t.has(await summaryOf(running), { code: 0, errors: 0, keep_alive: true })
-  t.has(requests[0].headers, { host: new URL(url).host, 'x-a': '1' })
+  t.hasStrict(await summaryOf(running), { code: 0, errors: 0, keep_alive: true })
+  t.hasStrict(requests[0].headers, { host: new URL(url).host, 'x-a': '1' })
 })
 
 t.test('off a terminal it writes plain lines as things happen', async (t) => {
@@ -140,7 +140,7 @@ t.test('time that this machine lost is skipped, and is no outage', async (t) => 
   await until(() => requests.length > before + 5)
   running.child.kill('SIGINT')
   const summary = await summaryOf(running)
-  t.has(summary, { errors: 0, outage_count: 0 })
+  t.hasStrict(summary, { errors: 0, outage_count: 0 })
   t.ok(summary.skipped >= 15)
 })
 
@@ -149,7 +149,7 @@ t.test('it ends when its reader leaves', async (t) => {
   const { child, output, exited } = watch(t, url, '--duration', '1h')
   await until(() => /p50/.test(output.stdout))
   child.stdout.destroy()
-  t.has(await exited, { code: 0, stderr: '' })
+  t.hasStrict(await exited, { code: 0, stderr: '' })
 })
 
 t.test('a bad flag exits with 2', async (t) => {

@@ -28,7 +28,7 @@ t.test('a line that cannot be read is an error, never skipped', async (t) => {
 
 t.test('files as people save them', async (t) => {
   for (const [form, content] of Object.entries(savedForms('ZONE=zürich\nMAX_RETRIES="7"\n'))) {
-    t.has(
+    t.hasStrict(
       configFromArguments(['--env-file', tempFile(t, content)], { ZONE: '' }),
       { ZONE: 'zürich', MAX_RETRIES: 7 },
       form,

@@ -10,7 +10,7 @@ import { CLOSED_PORT } from '../support/servers.js'
 import { serve } from '../support/service.js'
 
 t.test("the defaults are the contract's", async (t) => {
-  t.has(loadConfig({}), {
+  t.hasStrict(loadConfig({}), {
     PORT: 8080,
     THREADS: 8,
     MAX_DELAY: 120_000,
@@ -32,7 +32,7 @@ t.test('values as people type them', async (t) => {
     t.equal(loadConfig({ START_UNREADY: value }).START_UNREADY, true, value)
   for (const value of ['false', '0', 'No', 'OFF'])
     t.equal(loadConfig({ ACCESS_LOG: value }).ACCESS_LOG, false, value)
-  t.has(loadConfig({ PORT: ' 81\r', MAX_DELAY: '', AUTH_TOKEN: ' ', LOG_LEVEL: 'WARNING' }), {
+  t.hasStrict(loadConfig({ PORT: ' 81\r', MAX_DELAY: '', AUTH_TOKEN: ' ', LOG_LEVEL: 'WARNING' }), {
     PORT: 81,
     MAX_DELAY: 120_000,
     AUTH_TOKEN: undefined,
@@ -54,7 +54,7 @@ t.test('every bad variable gets its own line', async (t) => {
 
 t.test("a Service's link variable is ignored with a warning", async (t) => {
   const config = loadConfig({ METRICS_PORT: 'tcp://10.0.0.1:80', PORT: 'tcp://[fd00::1]:80' })
-  t.has(config, { PORT: 8080, METRICS_PORT: undefined })
+  t.hasStrict(config, { PORT: 8080, METRICS_PORT: undefined })
   t.match(config.warnings, [/^PORT=.*enableServiceLinks/, /^METRICS_PORT=/])
 })
 
@@ -74,7 +74,7 @@ t.test('flags', async (t) => {
     '--no-proxy',
     'x.test',
   ]
-  t.has(configFromArguments(args, { MAX_DELAY: '1' }), {
+  t.hasStrict(configFromArguments(args, { MAX_DELAY: '1' }), {
     MAX_DELAY: 120_000,
     START_UNREADY: true,
     ACCESS_LOG: false,

@@ -22,9 +22,11 @@ t.test('the request goes out as asked, and the answer is described', async (t) =
     method: 'put',
     headers: { Host: 'shop.test', 'X-B': ['1', '2'] },
   })
-  t.has(requests, [{ method: 'PUT', url: '/a?token=hunter2', headers: { host: 'shop.test', 'x-b': '1, 2' } }])
+  t.hasStrict(requests, [
+    { method: 'PUT', url: '/a?token=hunter2', headers: { host: 'shop.test', 'x-b': '1, 2' } },
+  ])
   t.equal(requests[0].headers.authorization, `Basic ${btoa('me:hunter2')}`)
-  t.has(result.addresses[0].http, {
+  t.hasStrict(result.addresses[0].http, {
     status_code: 200,
     headers: { 'X-A': '1, 2' },
     body_bytes: 5,
@@ -44,7 +46,7 @@ t.test('a 5xx fails; other statuses are answers', async (t) => {
     addresses: [{ http: { status: 'error', excerpt: 'boom' } }],
   })
   failsWith(t, await status(503), 'http', 'http_error', /no ready endpoints/)
-  t.has(await status(404), { status: 'ok', cause: null, hint: null })
+  t.hasStrict(await status(404), { status: 'ok', cause: null, hint: null })
   t.match(await status(400, '\r\nClient sent an HTTP request to an HTTPS server.'), {
     status: 'ok',
     hint: /https:/,

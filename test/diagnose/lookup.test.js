@@ -42,7 +42,7 @@ t.test('each way that a lookup fails has its own cause', async (t) => {
 
   const missing = await ask('gone.test')
   failsWith(t, missing, 'dns', 'nxdomain', /misspelt/)
-  t.has(missing, { reason: 'NXDOMAIN', code: 'ENOTFOUND', dns: { status: 'error', name: null } })
+  t.hasStrict(missing, { reason: 'NXDOMAIN', code: 'ENOTFOUND', dns: { status: 'error', name: null } })
   t.strictSame(missing.addresses, [])
   failsWith(t, await ask('gone'), 'dns', 'nxdomain', /write gone\.NAMESPACE/)
   failsWith(t, await ask('txt.test'), 'dns', 'no_records', /name exists/)
@@ -61,8 +61,8 @@ t.test('the search list is followed and shown', async (t) => {
   const { diagnose } = await diagnoser(t, { RESOLV_CONF: resolvConf(t, dns) })
 
   const short = await diagnose(`http://web:${port}`, { family: 4 })
-  t.has(short, { status: 'ok', dns: { source: 'dns', name: 'web.svc.test' } })
-  t.same(
+  t.hasStrict(short, { status: 'ok', dns: { source: 'dns', name: 'web.svc.test' } })
+  t.strictSame(
     short.dns.tried.map(({ name, type, server, outcome }) => [name, type, server, outcome]),
     [
       ['web.ns.svc.test', 'A', dns.address, 'nxdomain'],
@@ -91,7 +91,7 @@ t.test('a dead first nameserver is waited for once, and named', async (t) => {
   const result = await diagnose(`http://web:${port}`, { timeout: 5 })
   t.equal(result.status, 'ok')
   t.match(result.warnings[0], `${dead.address} did not answer`)
-  t.same([...new Set(dead.questions.map(({ name }) => name))], ['web.ns.svc.test'])
+  t.strictSame([...new Set(dead.questions.map(({ name }) => name))], ['web.ns.svc.test'])
 })
 
 t.test('questions of one type that are lost', async (t) => {
@@ -116,7 +116,9 @@ t.test('a lost question is asked again, and a late answer counts', async (t) => 
   const lossy = await oddNameserver(t, (query) => asked++ > 0 && answer(query))
   const late = await oddNameserver(t, (query) => sleep(2200, answer(query), { ref: false }))
   for (const server of [lossy, late]) {
-    t.same((await diagnose('a.test:9', { nameservers: [server], family: 4 })).dns.addresses, ['127.0.0.1'])
+    t.strictSame((await diagnose('a.test:9', { nameservers: [server], family: 4 })).dns.addresses, [
+      '127.0.0.1',
+    ])
   }
 })
 
@@ -131,9 +133,9 @@ t.test('the egress policy judges the name, its addresses and the nameservers', a
 
   const byName = await diagnose('x.svc.test:80')
   failsWith(t, byName, 'policy', 'egress_denied', /EGRESS_DENY/)
-  t.has(byName, { reason: 'EgressDenied', dns: null })
+  t.hasStrict(byName, { reason: 'EgressDenied', dns: null })
   t.equal((await diagnose('a.test:80', { nameservers: ['127.0.0.2:9'] })).cause, 'egress_denied')
-  t.same(dns.questions, [])
+  t.strictSame(dns.questions, [])
   t.match(await diagnose(`a.test:${port}`), { cause: 'egress_denied', detail: 'a.test (127.0.0.2) matches' })
   t.equal((await diagnose(`[::ffff:127.0.0.2]:${port}`)).cause, 'egress_denied')
   t.match(

@@ -37,7 +37,7 @@ t.test('targets', async (t) => {
   }
   for (const [input, expected] of Object.entries(forms)) {
     const { protocol, host, port } = parseDiagnoseTarget(input)
-    t.same([protocol, host, port], expected, input)
+    t.strictSame([protocol, host, port], expected, input)
   }
   neverCrashes(t, 'any text is a target or a 400', text, parseDiagnoseTarget)
   const endpoint = fc.tuple(

@@ -12,19 +12,23 @@ t.test('an open port is sent nothing, and is closed again', async (t) => {
     socket.on('data', (chunk) => received.push(chunk)),
   )
   const result = await diagnose(address)
-  t.has(result, { status: 'ok', failed_at: null, cause: null, hint: null, protocol: 'tcp' })
+  t.hasStrict(result, { status: 'ok', failed_at: null, cause: null, hint: null, protocol: 'tcp' })
   t.match(result.addresses, [
     { tcp: { status: 'ok', local_address: /^127.0.0.1:\d+$/ }, tls: null, http: null },
   ])
   await until(() => sockets.size === 0)
-  t.same(received, [])
+  t.strictSame(received, [])
   t.equal((await diagnose(address, { linger: 60, timeout: 1 })).status, 'ok', 'the deadline is not a close')
 })
 
 t.test('a closed port', async (t) => {
   const result = await diagnose(`https://backend.test:${CLOSED_PORT}`)
   failsWith(t, result, 'tcp', 'connection_refused', /Loopback is this pod itself/)
-  t.has(result, { code: 'ECONNREFUSED', dns: { source: 'hosts' }, addresses: [{ tcp: { status: 'error' } }] })
+  t.hasStrict(result, {
+    code: 'ECONNREFUSED',
+    dns: { source: 'hosts' },
+    addresses: [{ tcp: { status: 'error' } }],
+  })
 })
 
 t.test('a port that accepts and then closes, as a sidecar does', async (t) => {
@@ -45,7 +49,7 @@ t.test('a port that accepts and then closes, as a sidecar does', async (t) => {
 
 t.test('a server that speaks first works, even if it then closes', async (t) => {
   const { address } = await tcpServer(t, (socket) => socket.end('SSH-2.0-Test\r\n'))
-  t.has(await diagnose(`tcp://${address}`, { linger: 20 }), {
+  t.hasStrict(await diagnose(`tcp://${address}`, { linger: 20 }), {
     status: 'ok',
     addresses: [{ speaks: 'SSH', tcp: { greeting: 'SSH-2.0-Test\r\n' } }],
   })
@@ -60,8 +64,8 @@ t.test('every address is tried, and the failure that got furthest leads', async 
   })
   const ask = (name) => diagnose(`http://${name}:${port}`, { nameservers: [dns.address] })
   const some = await ask('some.test')
-  t.has(some, { status: 'partial', failed_at: 'tcp', cause: 'connection_refused' })
-  t.same(Object.fromEntries(some.addresses.map(({ address, status }) => [address, status])), {
+  t.hasStrict(some, { status: 'partial', failed_at: 'tcp', cause: 'connection_refused' })
+  t.strictSame(Object.fromEntries(some.addresses.map(({ address, status }) => [address, status])), {
     '127.0.0.1': 'ok',
     '127.0.0.2': 'error',
   })
@@ -73,5 +77,5 @@ t.test('an address that hangs does not hold up the others', async (t) => {
   await tcpServer(t, () => {}, { host: '127.0.0.2', port })
   const dns = await dnsServer(t, { 'a.test': { A: ['127.0.0.2', '127.0.0.1'] } })
   const result = await diagnose(`http://a.test:${port}`, { nameservers: [dns.address], timeout: 2 })
-  t.has(result, { status: 'partial', cause: 'response_timeout' })
+  t.hasStrict(result, { status: 'partial', cause: 'response_timeout' })
 })

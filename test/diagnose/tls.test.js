@@ -22,7 +22,7 @@ t.test('a good server: the facts, and phases that follow one another', async (t)
   const result = await diagnose(url, { ca })
   const [{ tcp, tls, http }] = result.addresses
   t.equal(result.status, 'ok')
-  t.has(tls, {
+  t.hasStrict(tls, {
     sni: 'backend.test',
     version: 'TLSv1.3',
     alpn: 'http/1.1',
@@ -39,7 +39,7 @@ t.test('a good server: the facts, and phases that follow one another', async (t)
     t.ok(start_ms >= end - 0.002, 'a phase starts after the one before')
     end = start_ms + duration_ms
   }
-  t.has(await diagnose(`127.0.0.1:${port}`, { ca }), {
+  t.hasStrict(await diagnose(`127.0.0.1:${port}`, { ca }), {
     status: 'ok',
     protocol: 'tls',
     addresses: [{ http: null }],
@@ -51,7 +51,7 @@ t.test('a certificate that does not verify is shown, and the request is not sent
   const result = await diagnose(url, { ca, headers: { authorization: 'secret' } })
   failsWith(t, result, 'tls', 'cert_expired', /renewal/)
   const [{ tls }] = result.addresses
-  t.has(tls, { status: 'error', verified: false })
+  t.hasStrict(tls, { status: 'error', verified: false })
   t.match(result.detail, `expired at ${tls.certificates[0].not_after}`)
   t.equal(requests.length, 0)
 
@@ -99,7 +99,7 @@ t.test('names', async (t) => {
   failsWith(t, await diagnose(`https://127.0.0.1:${port}`, { ca }), 'tls', 'cert_name_mismatch', /set sni/)
   t.equal((await diagnose(url, { ca, sni: 'a.apps.test' })).status, 'ok')
   const bare = await diagnose((await https(t, good)).url, { ca, sni: '' })
-  t.has(bare, { status: 'ok', addresses: [{ tls: { sni: null } }] })
+  t.hasStrict(bare, { status: 'ok', addresses: [{ tls: { sni: null } }] })
 })
 
 t.test('trust', async (t) => {
@@ -130,7 +130,7 @@ for (const maxVersion of ['TLSv1.2', 'TLSv1.3']) {
       const options = target === url ? { ca } : { ca, linger: 20 }
       const result = await diagnose(target, options)
       failsWith(t, result, 'tls', 'client_cert_required', /mutual TLS/)
-      t.has(result.addresses, [
+      t.hasStrict(result.addresses, [
         { http: null, tls: { status: 'error', version: maxVersion, certificates: [{ subject: 'CN=test' }] } },
       ])
       const rejected = await diagnose(target, { ...options, cert: stranger.cert, key: stranger.key })
@@ -139,7 +139,7 @@ for (const maxVersion of ['TLSv1.2', 'TLSv1.3']) {
     t.equal((await diagnose(url, { ca, cert: good.cert, key: good.key })).status, 'ok')
 
     const optional = await https(t, good, { maxVersion, requestCert: true, rejectUnauthorized: false })
-    t.has(await diagnose(optional.url, { ca }), {
+    t.hasStrict(await diagnose(optional.url, { ca }), {
       status: 'ok',
       addresses: [{ tls: { client_cert_requested: true } }],
     })
@@ -162,7 +162,7 @@ t.test('a handshake with nothing in common', async (t) => {
   failsWith(t, await diagnose(old.url, { ca }), 'tls', 'handshake_failed', /TLS version/)
   const grpc = await https(t, good, { ALPNProtocols: ['h2'] })
   failsWith(t, await diagnose(grpc.url, { ca }), 'tls', 'handshake_failed', /alpn h2/)
-  t.has(await diagnose(`tls://${grpc.address}`, { ca, alpn: ['h2'] }), {
+  t.hasStrict(await diagnose(`tls://${grpc.address}`, { ca, alpn: ['h2'] }), {
     status: 'ok',
     addresses: [{ tls: { alpn: 'h2' } }],
   })
@@ -172,7 +172,7 @@ t.test('a port that does not speak TLS', async (t) => {
   const plain = await httpServer(t)
   const result = await diagnose(`https://user:pw@${plain.address}/private?a=b`, { headers: { 'x-key': 'k' } })
   failsWith(t, result, 'tls', 'not_tls', /speaks plain HTTP/)
-  t.same(
+  t.strictSame(
     plain.requests.map(({ method, url, headers }) => [method, url, Object.keys(headers)]),
     [['HEAD', '/', ['host', 'connection']]],
     "nothing of the caller's goes out in the clear",

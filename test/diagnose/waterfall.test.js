@@ -20,7 +20,7 @@ t.test('bars stand where their phases ran', async (t) => {
 
   const lines = waterfall(result).split('\n')
   t.match(lines[0], /^http:\/\/a.test:\d+\/ {2}PARTIAL: 1 of 2 addresses work/)
-  t.same(
+  t.strictSame(
     lines.slice(2, 10).map((line) => line.slice(0, 47)),
     [
       '                     0                    2.40s',

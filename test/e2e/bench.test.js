@@ -13,9 +13,9 @@ t.test('the baselines start, and give the answers that infrabin gives', async (t
     })
   const headers = await ask(INFRABIN, '/headers')
   t.match(headers, { status: 200, text: '"X-Name":"value"' })
-  t.same(await ask(NODE_HTTP, '/headers'), headers)
-  t.same(await ask(FASTIFY, '/headers'), headers)
-  t.same(await ask(NODE_DELAY, '/delay/2'), await ask(INFRABIN, '/delay/2'))
+  t.strictSame(await ask(NODE_HTTP, '/headers'), headers)
+  t.strictSame(await ask(FASTIFY, '/headers'), headers)
+  t.strictSame(await ask(NODE_DELAY, '/delay/2'), await ask(INFRABIN, '/delay/2'))
 })
 
 t.test('the benchmark prints its table', async (t) => {

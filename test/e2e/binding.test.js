@@ -12,7 +12,7 @@ t.test('it still starts where IPv6 is disabled', async (t) => {
   const [server, client] = hosts(t, 2)
   await server.run('sh', ['-c', 'echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6'])
   const { request } = await server.serve()
-  t.same((await request('/network/lo?family=6')).json, { lo: { message: 'AF_INET6 data missing' } })
+  t.strictSame((await request('/network/lo?family=6')).json, { lo: { message: 'AF_INET6 data missing' } })
   t.equal((await client.call(`http://${server.address}:8080/headers`)).json.origin, client.address)
 })
 

@@ -24,12 +24,12 @@ t.test('outlier detection ejects the one pod with a 503 fault', async (t) => {
       const { status, headers } = await front.request('/')
       return `${headers['x-infrabin-pod']} ${status}`
     })
-  t.same(new Set(await answers(9)), new Set(['a 200', 'b 200', 'c 200']))
+  t.strictSame(new Set(await answers(9)), new Set(['a 200', 'b 200', 'c 200']))
 
   await pods[1].post('/faults', { status: 503 })
   t.equal(tally(await answers(30), 'b 503'), 3)
   t.equal(await front.stat('cluster.pods.outlier_detection.ejections_active'), 1)
-  t.same(new Set(await answers(30)), new Set(['a 200', 'c 200']))
+  t.strictSame(new Set(await answers(30)), new Set(['a 200', 'c 200']))
   t.match((await pods[1].request('/faults')).json.faults, [{ hits: 3 }])
   t.equal((await pods[1].request('/healthcheck/readiness')).status, 200, 'its probes never showed it')
 })

@@ -30,9 +30,9 @@ function fieldsOf(schema, path = '') {
 
 t.test("the chart's schema takes the fields that infrabin takes", async (t) => {
   t.ok(fieldsOf(RuleSpec).includes('.delay.p99'))
-  t.same(fieldsOf(definitions.fault), fieldsOf(RuleSpec))
-  t.same(fieldsOf(definitions.timeline), fieldsOf(TimelineSpec))
-  t.same(fieldsOf(definitions.stub), fieldsOf(StubEntry))
+  t.strictSame(fieldsOf(definitions.fault), fieldsOf(RuleSpec))
+  t.strictSame(fieldsOf(definitions.timeline), fieldsOf(TimelineSpec))
+  t.strictSame(fieldsOf(definitions.stub), fieldsOf(StubEntry))
 })
 
 t.test('every variable that the chart sets is a setting, and every port has a value', async (t) => {
@@ -40,12 +40,12 @@ t.test('every variable that the chart sets is a setting, and every port has a va
   const names = podOf(find(objects, 'Deployment')).spec.containers[0].env.map(({ name }) => name)
   const settings = new Map(settingsOf())
   // The password is there only to be put into REDIS_URL.
-  t.same(
+  t.strictSame(
     names.filter((name) => !settings.has(name)),
     ['REDIS_PASSWORD'],
   )
   const ports = [...settings].filter(([, { kind }]) => kind.name === 'port').map(([name]) => name)
-  t.same(
+  t.strictSame(
     ports.filter((name) => !names.includes(name)),
     [],
   )

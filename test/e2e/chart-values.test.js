@@ -21,19 +21,19 @@ t.test('a variant replaces lists, even with none, and adds to maps', async (t) =
     },
   })
   const [blue, green] = ['infrabin-blue', 'infrabin-green'].map((name) => template(objects, name))
-  t.has(variables(blue), {
+  t.hasStrict(variables(blue), {
     APP_VERSION: 'blue',
     FAULTS: '[{"status":500}]',
     ENV_B: 'all',
     ACCESS_LOG: 'true',
   })
-  t.has(variables(green), { APP_VERSION: 'green', ENV_A: 'all', ENV_B: 'own', ACCESS_LOG: 'false' })
+  t.hasStrict(variables(green), { APP_VERSION: 'green', ENV_A: 'all', ENV_B: 'own', ACCESS_LOG: 'false' })
   t.notOk(variables(green).FAULTS)
   t.match(
     [blue, green].map(({ spec }) => spec.containers[0].image),
     [/@sha256:a+$/, /^infrabin:next$/],
   )
-  t.same(
+  t.strictSame(
     ofKind(objects, 'Deployment').map(({ spec }) => spec.replicas),
     [3, 0],
   )
@@ -58,7 +58,7 @@ t.test('weights go to the route, and 0 stays 0', async (t) => {
 t.test('the grace period and the startup probe follow from the settings', async (t) => {
   const values = { shutdown: { delaySeconds: 0, timeoutSeconds: 90 }, startupDelaySeconds: 301 }
   const pod = template(await render(t, values))
-  t.has(variables(pod), { SHUTDOWN_DELAY: '0s', SHUTDOWN_TIMEOUT: '90s', STARTUP_DELAY: '301s' })
+  t.hasStrict(variables(pod), { SHUTDOWN_DELAY: '0s', SHUTDOWN_TIMEOUT: '90s', STARTUP_DELAY: '301s' })
   t.equal(pod.spec.terminationGracePeriodSeconds, 95)
   t.equal(pod.spec.containers[0].startupProbe.failureThreshold, 60 + 151)
 })
@@ -74,11 +74,11 @@ t.test(
         JSON.stringify(template(before, name)) !== JSON.stringify(template(after, name))
       return ['infrabin-stable', 'infrabin-canary'].filter(differs)
     }
-    t.same(await rolled({ env: { MAX_DELAY: 5 } }), ['infrabin-stable', 'infrabin-canary'])
-    t.same(await rolled({ variants: { ...CANARY, canary: { ...CANARY.canary, faults: [] } } }), [
+    t.strictSame(await rolled({ env: { MAX_DELAY: 5 } }), ['infrabin-stable', 'infrabin-canary'])
+    t.strictSame(await rolled({ variants: { ...CANARY, canary: { ...CANARY.canary, faults: [] } } }), [
       'infrabin-canary',
     ])
-    t.same(await rolled({ stubs: [{ path: '/b' }] }), [])
+    t.strictSame(await rolled({ stubs: [{ path: '/b' }] }), [])
   },
 )
 
@@ -89,7 +89,7 @@ t.test('the autoscaler owns the number of replicas', async (t) => {
 t.test('each port has its appProtocol and a place in the NetworkPolicy', async (t) => {
   const objects = await render(t, { ports: ALL_PORTS, networkPolicy: { enabled: true, from: [] } })
   const { ports } = find(objects, 'Service', 'infrabin').spec
-  t.same(
+  t.strictSame(
     ports.map(({ name, protocol, appProtocol }) => `${name} ${protocol} ${appProtocol}`),
     [
       'http TCP http',
@@ -101,14 +101,14 @@ t.test('each port has its appProtocol and a place in the NetworkPolicy', async (
     ],
   )
   const { ingress } = find(objects, 'NetworkPolicy').spec
-  t.same(
+  t.strictSame(
     ingress.flatMap((rule) => rule.ports),
     template(objects).spec.containers[0].ports.map(({ containerPort, protocol }) => ({
       port: containerPort,
       protocol,
     })),
   )
-  t.same(
+  t.strictSame(
     ingress.map(({ from }) => from.length),
     [1, 1],
     'an empty `from` admits the release, not everybody',

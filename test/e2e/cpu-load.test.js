@@ -21,5 +21,5 @@ t.test('the kernel sees a CPU load, on threads that yield to probes', async (t) 
     120_000,
   )
   await request('/load', { method: 'DELETE' })
-  t.same(workerTicks(child.pid), [])
+  t.strictSame(workerTicks(child.pid), [])
 })

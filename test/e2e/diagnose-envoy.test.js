@@ -105,7 +105,7 @@ for (const [path, [status_code, hint]] of Object.entries(EXPECTED)) {
   t.test(`Envoy's reply for ${path}`, async (t) => {
     const result = await diagnose(`${proxy.url}/${path}`)
     const [{ http }] = result.addresses
-    t.same([http.status_code, result.cause], [status_code, status_code >= 500 ? 'http_error' : null])
+    t.strictSame([http.status_code, result.cause], [status_code, status_code >= 500 ? 'http_error' : null])
     t.match(result.hint, hint, http.excerpt)
   })
 }

@@ -35,8 +35,8 @@ t.afterEach(() => Promise.all([client.filter(), server.filter()]))
 
 t.test('a short name is found by the search list, and both families are tried', async (t) => {
   const result = await diagnose('http://web.shop:8080')
-  t.has(result, { status: 'ok', dns: { name: WEB, addresses: [server.address, server.address6] } })
-  t.same(
+  t.hasStrict(result, { status: 'ok', dns: { name: WEB, addresses: [server.address, server.address6] } })
+  t.strictSame(
     result.dns.tried.filter(({ type }) => type === 'A').map(({ name, outcome }) => [name, outcome]),
     [
       ['web.shop.default.svc.cluster.test', 'nxdomain'],
@@ -49,10 +49,12 @@ t.test('a short name is found by the search list, and both families are tried', 
 
 t.test('/dns/:name against dnsmasq', async (t) => {
   const records = async (path) => (await request(`/dns/${path}`)).json.records
-  t.same(await records('alias.shop'), [{ address: server.address, ttl: 30 }])
-  t.same(await records('alias.shop?type=CNAME'), [{ name: WEB }])
-  t.same(await records('_http._tcp.web.shop?type=SRV'), [{ name: WEB, port: 8080, priority: 0, weight: 100 }])
-  t.same(await records(server.address6), [{ name: WEB }])
+  t.strictSame(await records('alias.shop'), [{ address: server.address, ttl: 30 }])
+  t.strictSame(await records('alias.shop?type=CNAME'), [{ name: WEB }])
+  t.strictSame(await records('_http._tcp.web.shop?type=SRV'), [
+    { name: WEB, port: 8080, priority: 0, weight: 100 },
+  ])
+  t.strictSame(await records(server.address6), [{ name: WEB }])
   t.equal((await records('many')).length, 100, 'a long answer is fetched over TCP')
   t.equal((await request('/dns/outside.test.')).json.cause, 'dns_refused')
 })
@@ -61,7 +63,7 @@ t.test('a dropped port', async (t) => {
   await server.filter({ input: ['tcp dport 8080 drop'] })
   failsWith(t, await diagnose('web.shop:8080', { timeout: 2 }), 'tcp', 'connect_timeout', /NetworkPolicy/)
   await server.filter({ input: ['meta nfproto ipv6 tcp dport 8080 drop'] })
-  t.has(await diagnose('http://web.shop:8080', { timeout: 2 }), {
+  t.hasStrict(await diagnose('http://web.shop:8080', { timeout: 2 }), {
     status: 'partial',
     addresses: [{ cause: null }, { family: 6, cause: 'connect_timeout' }],
   })

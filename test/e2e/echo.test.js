@@ -33,7 +33,7 @@ t.test("curl's uploads, credentials and cookies", async (t) => {
   })
 
   t.equal((await json(`${url}/auth`, '--anyauth', '-u', 'infrabin:infrabin')).authenticated, true)
-  t.same(await json(`${url}/api/echo`, '-d', '{"a":1}'), { a: 1, echoed: 'true' })
+  t.strictSame(await json(`${url}/api/echo`, '-d', '{"a":1}'), { a: 1, echoed: 'true' })
   for (const name of ['gzip', 'deflate', 'brotli'])
     t.equal((await json(`${url}/${name}`, '--compressed')).message, `this is ${name} compressed`)
 
@@ -82,7 +82,7 @@ t.test('behind Envoy, its additions show and /ip believes only Envoy', async (t)
   const forged = ['--interface', '127.0.0.2', '-H', 'X-Forwarded-For: 192.0.2.1']
   const echo = await json(`${url}/echo`, ...forged)
   t.hasStrict(echo, { client: { address: '127.0.0.1' }, forwarded: { proto: ['http'] } })
-  t.same(echo.forwarded.for.length, 2)
+  t.strictSame(echo.forwarded.for.length, 2)
   t.match(echo.request_id, /^[\da-f-]{36}$/)
   t.equal(await curl(`${url}/ip`, ...forged), echo.forwarded.for[1])
 })
@@ -95,7 +95,7 @@ t.test('the example in docs/stubs.md', async (t) => {
     'public/index.html': 'home',
   })
   const { url } = await serveProcess(t, { STUBS_FILE: join(cwd, 'stubs.yaml') })
-  t.same(await json(`${url}/users/7`), { id: '7', name: 'user 7' })
+  t.strictSame(await json(`${url}/users/7`), { id: '7', name: 'user 7' })
   t.equal(await curl(`${url}/orders`, '-d', 'order', '-w', ' %{http_code}'), 'order 201')
   t.equal((await json(`${url}/hooks/push`)).path, '/hooks/push')
   t.equal(await curl(`${url}/assets`, '-L'), 'home')

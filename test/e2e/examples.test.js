@@ -23,7 +23,12 @@ function failedSteps({ steps }) {
 }
 
 t.test('every example is tested, here or in test/cluster', async (t) => {
-  t.same(readdirSync(pathOf('.')), ['envoy-sidecar', 'gateway-canary', 'istio-split', 'readiness-drill'])
+  t.strictSame(readdirSync(pathOf('.')), [
+    'envoy-sidecar',
+    'gateway-canary',
+    'istio-split',
+    'readiness-drill',
+  ])
 })
 
 t.test('istio-split', async (t) => {
@@ -31,7 +36,7 @@ t.test('istio-split', async (t) => {
     ...(await render(t, read('istio-split/values.yaml')[0])),
     ...read('istio-split/istio.yaml'),
   ]
-  t.same(await problemsOf(objects), [])
+  t.strictSame(await problemsOf(objects), [])
   const labels = ofKind(objects, 'Deployment').flatMap(({ spec }) =>
     Array(spec.replicas).fill(spec.template.metadata.labels),
   )
@@ -46,18 +51,19 @@ t.test('istio-split', async (t) => {
   }
   const sidecar = await istioSidecar(t, pods, rules)
   const report = await withSecondDraw(() => check(t, sidecar))
-  t.same([report.code, failures(report)], [0, []], 'the scenario passes')
-  for (const pod of pods) t.same((await pod.request('/faults')).json.faults, [], 'each pod is well again')
+  t.strictSame([report.code, failures(report)], [0, []], 'the scenario passes')
+  for (const pod of pods)
+    t.strictSame((await pod.request('/faults')).json.faults, [], 'each pod is well again')
 
   rules.destinationRule.spec.trafficPolicy.outlierDetection.consecutive5xxErrors = 100_000
   const lenient = await istioSidecar(t, pods, rules)
   const failed = await withSecondDraw(() => check(t, lenient))
-  t.same(failedSteps(failed), ['outlier detection has ejected it'], 'and fails where no pod is ejected')
+  t.strictSame(failedSteps(failed), ['outlier detection has ejected it'], 'and fails where no pod is ejected')
 })
 
 t.test("gateway-canary's Gateway for Istio", async (t) => {
   const release = await render(t, read('gateway-canary/values.yaml')[0])
   const objects = [...release, ...read('gateway-canary/gateway.yaml')]
-  t.same(await problemsOf(objects), [])
+  t.strictSame(await problemsOf(objects), [])
   t.ok(find(objects, 'Gateway', find(objects, 'HTTPRoute').spec.parentRefs[0].name))
 })

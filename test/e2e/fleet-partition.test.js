@@ -35,11 +35,11 @@ t.afterEach(() => Promise.all(nodes.map((node) => node.filter())))
 
 t.test('five dual-stack pods find each other by DNS, once each', async (t) => {
   const matrix = await matrixAt(0)
-  t.same(
+  t.strictSame(
     matrix.pods.map(({ pod, address }) => [pod, address]),
     nodes.map(({ address }, i) => [`pod-${i}`, `${address}:8080`]),
   )
-  t.same([matrix.status, working(matrix)], ['ok', 20])
+  t.strictSame([matrix.status, working(matrix)], ['ok', 20])
 })
 
 t.test('a one-way partition is pinned to its pair, whichever pod is asked', async (t) => {
@@ -50,7 +50,7 @@ t.test('a one-way partition is pinned to its pair, whichever pod is asked', asyn
       length: 1,
       0: { from: 'pod-1', to: 'pod-3', one_way: true, reason: 'ConnectTimeout' },
     })
-    t.same([matrix.status, working(matrix)], ['partial', 19])
+    t.strictSame([matrix.status, working(matrix)], ['partial', 19])
   }
   t.equal(
     views[1].pods.find(({ pod }) => pod === 'pod-3').via,
@@ -71,7 +71,7 @@ t.test('a partition in both directions is not called one-way', async (t) => {
 t.test('one pod makes all unready, and another brings them back', async (t) => {
   const readiness = async () => (await pods[2].request('/fleet', AUTH)).json.pods.map(({ ready }) => ready)
   t.equal((await pods[0].post('/fleet/all/healthcheck/readiness/fail', undefined, AUTH)).json.succeeded, 5)
-  t.same(await readiness(), Array(5).fill(false))
+  t.strictSame(await readiness(), Array(5).fill(false))
   await pods[4].post('/fleet/pods/pod-1/healthcheck/readiness/pass', undefined, AUTH)
-  t.same(await readiness(), [false, true, false, false, false])
+  t.strictSame(await readiness(), [false, true, false, false, false])
 })

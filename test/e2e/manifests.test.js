@@ -7,8 +7,8 @@ import { find, helm, kustomize, ofKind, podOf, render } from './support/manifest
 t.test('the chart passes helm lint --strict and renders valid objects', async (t) => {
   for (const [name, values] of Object.entries(MATRIX)) {
     const { code, stdout, stderr } = await helm(t, ['lint', '--strict'], values)
-    t.same({ code, stderr }, { code: 0, stderr: '' }, `${name}: lint`, { stdout })
-    t.same(await problemsOf(await render(t, values)), [], name)
+    t.strictSame({ code, stderr }, { code: 0, stderr: '' }, `${name}: lint`, { stdout })
+    t.strictSame(await problemsOf(await render(t, values)), [], name)
   }
 })
 
@@ -17,7 +17,7 @@ t.test('any name of a release gives valid names, and its own', async (t) => {
   const names = new Set()
   for (const release of ['1.0', `${'a'.repeat(52)}b`, `${'a'.repeat(52)}c`]) {
     const objects = await render(t, values, { release })
-    t.same(await problemsOf(objects), [], release)
+    t.strictSame(await problemsOf(objects), [], release)
     names.add(find(objects, 'Deployment').metadata.name)
   }
   t.equal(names.size, 3)
@@ -25,7 +25,7 @@ t.test('any name of a release gives valid names, and its own', async (t) => {
 
 t.test('k8s/ is valid, and has the names of the Python infrabin', async (t) => {
   const objects = await kustomize(t, 'k8s')
-  t.same(await problemsOf(objects), [])
+  t.strictSame(await problemsOf(objects), [])
   t.ok(find(objects, 'Namespace', 'infrabin'))
   t.match(find(objects, 'Deployment', 'infrabin'), {
     metadata: { namespace: 'infrabin' },

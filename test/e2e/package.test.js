@@ -91,24 +91,24 @@ async function works(t, cwd) {
   const options = { cwd, env: { PATH: process.env.PATH, ...SAFE_ENV } }
   const command = (...args) => start(t, join(cwd, 'node_modules/.bin/infrabin'), args, options)
   const node = (...args) => start(t, process.execPath, args, options).exited
-  t.same(
+  t.strictSame(
     readdirSync(join(cwd, 'node_modules/infrabin')).filter((name) => /^(src|test|dist)$/.test(name)),
     ['dist'],
   )
-  t.has(await command('--version').exited, { code: 0, stdout: `${version}\n` })
+  t.hasStrict(await command('--version').exited, { code: 0, stdout: `${version}\n` })
 
   const service = await listening(command())
-  t.has((await service.request('/')).json, { message: 'infrabin is running', release: version })
-  t.has(await command('check', 'scenario.yaml', '--base', service.url).exited, { code: 0, stderr: '' })
+  t.hasStrict((await service.request('/')).json, { message: 'infrabin is running', release: version })
+  t.hasStrict(await command('check', 'scenario.yaml', '--base', service.url).exited, { code: 0, stderr: '' })
   service.child.kill('SIGTERM')
   t.equal((await service.exited).code, 0)
 
-  t.has(
+  t.hasStrict(
     await node(join(ROOT, 'node_modules/typescript/bin/tsc')),
     { code: 0, stdout: '' },
     'the types hold under a strict tsconfig',
   )
-  t.has(await node('consumer.js'), { code: 0, stderr: '', stdout: '[{"response":55},"v2",5,true]\n' })
+  t.hasStrict(await node('consumer.js'), { code: 0, stderr: '', stdout: '[{"response":55},"v2",5,true]\n' })
   t.match(
     await node('--test', '--test-reporter=tap', 'manual.test.js'),
     { code: 0, stdout: /# pass 1\n/ },

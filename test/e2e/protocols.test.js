@@ -59,7 +59,7 @@ t.test('curl and nghttp, on each port and version', async (t) => {
   ])
   t.match(events, /id: 1\n.*id: 2\n/s)
   child.kill('SIGTERM')
-  t.same([(await exited).code, (await exited).stderr], [0, ''])
+  t.strictSame([(await exited).code, (await exited).stderr], [0, ''])
 })
 
 t.test('certificates from openssl, checked by openssl and curl', async (t) => {
@@ -112,7 +112,7 @@ t.test('grpc-health-probe and grpcurl', async (t) => {
   const probe = async (service) =>
     (await attempt(t, 'grpc-health-probe', ['-addr', address, '-service', service, ...patient])).code
   await post('/healthcheck/readiness/fail')
-  t.same(
+  t.strictSame(
     [await probe('liveness'), await probe('readiness'), await probe(''), await probe('other')],
     [0, 4, 4, 3],
   )

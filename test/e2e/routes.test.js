@@ -24,8 +24,8 @@ const brief = (routes) =>
 for (const [source, { request }] of Object.entries({ ip: withIp, proc: withoutIp })) {
   t.test(`/routes from ${source}`, async (t) => {
     const { json } = await request('/routes')
-    t.has(json, { source, gateway: '192.0.2.254', gateway6: '2001:db8::fe' })
-    t.same(brief(json.routes), [
+    t.hasStrict(json, { source, gateway: '192.0.2.254', gateway6: '2001:db8::fe' })
+    t.strictSame(brief(json.routes), [
       '4|0.0.0.0/0|unicast|192.0.2.254|eth0|100|1450',
       '4|0.0.0.0/0|unicast|192.0.2.253|eth0|200|1450',
       '4|192.0.2.0/24|unicast||eth0|0|1450',
@@ -34,7 +34,7 @@ for (const [source, { request }] of Object.entries({ ip: withIp, proc: withoutIp
       '6|2001:db8::/64|unicast||eth0|256|1450',
       '6|::/0|unicast|2001:db8::fe|eth0|1024|1450',
     ])
-    t.has(json.interfaces, {
+    t.hasStrict(json.interfaces, {
       lo: { mtu: 65536, up: true },
       eth0: { mtu: 1450, up: true },
       down0: { mtu: 1500, up: false },
@@ -50,10 +50,10 @@ t.test('/networks lists an interface that is down, and one without IPv4', async 
     { addr: '203.0.113.129', netmask: '255.255.255.128', broadcast: '203.0.113.255' },
   ])
   t.strictSame(json.bare0, { message: 'AF_INET data missing' })
-  t.same(Object.keys((await withoutIp.request('/networks')).json), Object.keys(json))
+  t.strictSame(Object.keys((await withoutIp.request('/networks')).json), Object.keys(json))
 })
 
 t.test('a pod without a default route has no gateway', async (t) => {
   const { request } = await hosts(t, 1)[0].serve()
-  t.has((await request('/routes')).json, { gateway: null, gateway6: null })
+  t.hasStrict((await request('/routes')).json, { gateway: null, gateway6: null })
 })

@@ -11,12 +11,12 @@ t.test('a three-hop chain across four processes is one connected trace, flushed 
   )
   const [a, ...hops] = pods
   t.equal((await a.post('/chain', { hops: hops.map(({ url }) => url), timeout: 60 })).json.status, 'ok')
-  t.same(receiver.spans(), [])
+  t.strictSame(receiver.spans(), [])
 
   for (const { child } of pods) child.kill('SIGTERM')
   for (const { exited } of pods) t.equal((await exited).code, 0)
   const spans = receiver.spans()
-  t.same(outline(spans), [
+  t.strictSame(outline(spans), [
     'a server POST /chain',
     ' a client POST',
     '  b server POST /chain',
@@ -25,5 +25,5 @@ t.test('a three-hop chain across four processes is one connected trace, flushed 
     '     c client GET',
     '      d server GET /',
   ])
-  t.same([spans.length, new Set(spans.map(({ traceId }) => traceId)).size], [7, 1])
+  t.strictSame([spans.length, new Set(spans.map(({ traceId }) => traceId)).size], [7, 1])
 })

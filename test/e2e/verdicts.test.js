@@ -54,12 +54,12 @@ async function checkCanary(t, { url }) {
 t.test('behind Envoy at 90/10, the scenario passes', async (t) => {
   const proxy = await weighted(t, { v1: 90, v2: 10 })
   const result = await withSecondDraw(() => checkCanary(t, proxy))
-  t.has(result, { code: 0, statuses: ['passed', 'passed', 'passed'] })
+  t.hasStrict(result, { code: 0, statuses: ['passed', 'passed', 'passed'] })
 })
 
 t.test('at 70/30 it fails', async (t) => {
   const result = await checkCanary(t, await weighted(t, { v1: 70, v2: 30 }))
-  t.has(result, { code: 1, statuses: ['failed', 'skipped', 'skipped'] })
+  t.hasStrict(result, { code: 1, statuses: ['failed', 'skipped', 'skipped'] })
   t.match(result.steps[0].findings, [
     { subject: 'split by version', expected: /v2 10%/, actual: /v2 [23]\d/ },
   ])
@@ -90,7 +90,7 @@ for (const [kind, fault] of Object.entries({ '503s': { status: 503 }, resets: { 
       `it began ${Date.parse(started_at) - start} ms after its time`,
     )
     // A pod that answers 503 is still there; for one that resets, Envoy answers.
-    t.same(
+    t.strictSame(
       pod_events.map(({ event }) => event),
       fault.abort ? ['first_seen', 'left', 'returned'] : ['first_seen'],
     )

@@ -16,8 +16,8 @@ const read = (text) =>
   )
 
 t.test('reads YAML and JSON', async (t) => {
-  t.same(read('- { name: x, for: 2s }'), [2000])
-  t.same(read('[{"name": "x", "for": 1}]'), [1000])
+  t.strictSame(read('- { name: x, for: 2s }'), [2000])
+  t.strictSame(read('[{"name": "x", "for": 1}]'), [1000])
 })
 
 t.test('a header value stays as it was written, and other numbers are numbers', async (t) => {
@@ -46,7 +46,7 @@ t.test('a tab is named where it is the mistake', async (t) => {
       { message: /^line 2: .*indented with a tab; use spaces$/ },
       JSON.stringify(text),
     )
-  t.same(read('[\n\t{"name": "x", "for": 1}\n]'), [1000])
+  t.strictSame(read('[\n\t{"name": "x", "for": 1}\n]'), [1000])
   t.throws(() => read('[\n\t{"name": "x"} {}\n]'), { message: /^line 2: (?!.*tab)/ })
 })
 

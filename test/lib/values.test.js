@@ -21,9 +21,9 @@ t.test('durations', async (t) => {
 })
 
 t.test('ranges', async (t) => {
-  t.same(parseDurationRange('1-3'), { min: 1000, max: 3000 })
-  t.same(parseDurationRange('100ms-2s'), { min: 100, max: 2000 })
-  t.same(parseDurationRange('100-200ms'), { min: 100, max: 200 })
+  t.strictSame(parseDurationRange('1-3'), { min: 1000, max: 3000 })
+  t.strictSame(parseDurationRange('100ms-2s'), { min: 100, max: 2000 })
+  t.strictSame(parseDurationRange('100-200ms'), { min: 100, max: 200 })
   t.throws(() => parseDurationRange('3-1'), /ends before it starts/)
   for (const text of ['-1', '1-', '1-2-3'])
     t.throws(() => parseDurationRange(text), /not a duration or a range/, text)
@@ -59,7 +59,7 @@ t.test('host and port', async (t) => {
     endpoint,
     (value) => JSON.stringify(parseHostPort(formatHostPort(value))) === JSON.stringify(value),
   )
-  t.same(parseHostPort('::1', 53), { host: '::1', port: 53 })
+  t.strictSame(parseHostPort('::1', 53), { host: '::1', port: 53 })
   for (const text of ['host', 'host:0', 'host:65536', '[x]:1', 'a b:1'])
     t.throws(() => parseHostPort(text), /port/, text)
 })
@@ -97,7 +97,7 @@ t.test('jobs wait in order, a full queue refuses, and an abort gives up its plac
   const third = slots.run(async () => order.push('third'))
   finish()
   await Promise.all([first, second, third])
-  t.same(order, ['second', 'third'])
+  t.strictSame(order, ['second', 'third'])
   t.equal(slots.free, 1)
 })
 

@@ -19,10 +19,10 @@ t.test('the search list and ndots decide the order of names', async (t) => {
   })
   const find = resolver(t, `nameserver ${dns.address}\nsearch ns.svc.test svc.test\noptions ndots:2\n`)
   const short = await find('web')
-  t.same(short.addresses, ['127.0.0.2', '::1'])
-  t.same(names(short), ['web.ns.svc.test nxdomain', 'web.svc.test ok'])
-  t.same(names(await find('a.b.c')), ['a.b.c ok'])
-  t.same(names(await find('web.')), ['web nxdomain'])
+  t.strictSame(short.addresses, ['127.0.0.2', '::1'])
+  t.strictSame(names(short), ['web.ns.svc.test nxdomain', 'web.svc.test ok'])
+  t.strictSame(names(await find('a.b.c')), ['a.b.c ok'])
+  t.strictSame(names(await find('web.')), ['web nxdomain'])
   t.match(
     lookupFailure('gone', await find('gone')).message,
     /looking up gone: .*does not exist \(tried gone.ns.svc.test, gone.svc.test, gone\)/,
@@ -31,8 +31,8 @@ t.test('the search list and ndots decide the order of names', async (t) => {
 
 t.test('the hosts file comes first', async (t) => {
   const find = resolver(t, 'nameserver 127.0.0.1:9', '# note\n::1 Alias\n127.0.0.4\tname alias # other\n')
-  t.has(await find('ALIAS'), { addresses: ['127.0.0.4', '::1'], source: 'hosts' })
-  t.same((await find('other')).addresses, [])
+  t.hasStrict(await find('ALIAS'), { addresses: ['127.0.0.4', '::1'], source: 'hosts' })
+  t.strictSame((await find('other')).addresses, [])
 })
 
 t.test('a server that fails gives way to the next', async (t) => {
@@ -41,7 +41,7 @@ t.test('a server that fails gives way to the next', async (t) => {
     await dnsServer(t, { 'a.test': { A: ['127.0.0.2'] } }),
   ]
   const found = await resolver(t, `nameserver ${refusing.address}\nnameserver ${good.address}`)('a.test')
-  t.same(names(found), ['a.test refused', 'a.test ok'])
+  t.strictSame(names(found), ['a.test refused', 'a.test ok'])
 })
 
 t.test('silent lookups stall no other, and end at their deadline', async (t) => {
@@ -52,6 +52,6 @@ t.test('silent lookups stall no other, and end at their deadline', async (t) => 
     find(`slow${i}.test`, 1900).finally(() => order.push('slow')),
   )
   await find('a.test').finally(() => order.push('quick'))
-  t.same(names((await Promise.all(stuck))[0]), ['slow0.test timeout'])
+  t.strictSame(names((await Promise.all(stuck))[0]), ['slow0.test timeout'])
   t.equal(order[0], 'quick')
 })

@@ -24,7 +24,7 @@ const WAYS = {
 async function everyWay(t, env, wanted) {
   const { post } = await serve(t, { RESOLV_CONF, ...env })
   for (const [way, [path, body, resultIn]] of Object.entries(WAYS)) {
-    t.has(resultIn((await post(path, body)).json), wanted, way)
+    t.hasStrict(resultIn((await post(path, body)).json), wanted, way)
   }
 }
 
@@ -47,8 +47,8 @@ t.test('a name that is listed in neither form is refused', (t) =>
 t.test('a forward proxy is not asked for a denied short name', async (t) => {
   const proxy = await proxyServer(t)
   const { post } = await serve(t, { RESOLV_CONF, HTTP_PROXY: proxy.address, EGRESS_DENY: '*.svc.test' })
-  t.has((await post('/proxy', [{ url }])).json[url], DENIED)
-  t.same(proxy.requests, [])
+  t.hasStrict((await post('/proxy', [{ url }])).json[url], DENIED)
+  t.strictSame(proxy.requests, [])
 })
 
 t.test("/connectivity looks up a denied name only as the operator's choice", async (t) => {
@@ -59,9 +59,9 @@ t.test("/connectivity looks up a denied name only as the operator's choice", asy
   })
   const before = dns.questions.length
   for (const query of ['web.svc.test', 'WEB.svc.test.', 'web.ｓｖｃ.test']) {
-    t.has((await post('/connectivity', { query })).json.dns, DENIED, query)
+    t.hasStrict((await post('/connectivity', { query })).json.dns, DENIED, query)
   }
-  t.has((await post('/connectivity', { query: 'web.svc.test\0' })).json.dns, { code: 'EBADNAME' })
+  t.hasStrict((await post('/connectivity', { query: 'web.svc.test\0' })).json.dns, { code: 'EBADNAME' })
   t.equal(dns.questions.length, before)
   t.equal((await post('/connectivity', {})).json.dns.status, 'ok')
 })

@@ -27,7 +27,7 @@ t.test('link-local and metadata addresses are denied in every spelling', async (
   for (const address of guarded) t.equal(verdict({}, address), 'EgressDenied', address)
   t.equal(verdict({}, 'innocent.test', ['10.0.0.1', '169.254.169.254']), 'EgressDenied')
   t.equal(verdict({}, 'Metadata.Google.Internal.', []), 'EgressDenied')
-  t.same(verdict({}, '10.0.0.1'), ['10.0.0.1'])
+  t.strictSame(verdict({}, '10.0.0.1'), ['10.0.0.1'])
 })
 
 t.test('only an entry that names them opens them', async (t) => {
@@ -35,13 +35,13 @@ t.test('only an entry that names them opens them', async (t) => {
   for (const allow of [['*'], ['0.0.0.0/0'], ['*.test']])
     t.equal(verdict({ allow }, 'a.test', [address]), 'EgressDenied', allow[0])
   for (const allow of [[address], ['169.254.0.0/16'], ['a.test']])
-    t.same(verdict({ allow }, 'a.test', [address]), [address], allow[0])
+    t.strictSame(verdict({ allow }, 'a.test', [address]), [address], allow[0])
 })
 
 t.test('an allow list excludes the rest, and deny wins', async (t) => {
   const allow = ['10.0.0.0/8', '*.svc.test']
-  t.same(verdict({ allow }, 'a.test', ['fd01::1', '10.1.1.1']), ['10.1.1.1'])
-  t.same(verdict({ allow }, 'A.SVC.test.', ['172.16.0.1']), ['172.16.0.1'])
+  t.strictSame(verdict({ allow }, 'a.test', ['fd01::1', '10.1.1.1']), ['10.1.1.1'])
+  t.strictSame(verdict({ allow }, 'A.SVC.test.', ['172.16.0.1']), ['172.16.0.1'])
   t.equal(verdict({ allow }, 'svc.test.evil', ['172.16.0.1']), 'EgressDenied')
   t.equal(verdict({ allow }, 'unresolved.test', []), 'EgressDenied')
   t.equal(verdict({ allow, deny: ['10.1.0.0/16'] }, '10.1.1.1'), 'EgressDenied')
@@ -51,13 +51,13 @@ t.test('a glob matches the name as written, or as the search list completed it',
   const short = (rules, address = '10.0.0.1') => verdict(rules, 'db', [address], 'db.svc.test')
   for (const rule of ['db', '*.svc.test']) {
     t.equal(short({ deny: [rule] }), 'EgressDenied', rule)
-    t.same(short({ allow: [rule] }), ['10.0.0.1'], rule)
+    t.strictSame(short({ allow: [rule] }), ['10.0.0.1'], rule)
   }
   t.equal(short({ allow: ['db'], deny: ['*.svc.test'] }), 'EgressDenied')
   t.equal(short({ allow: ['*.svc.test'], deny: ['db'] }), 'EgressDenied')
   t.equal(short({ allow: ['*.other.test'] }), 'EgressDenied')
   t.equal(short({ allow: ['*.svc.test'] }, '169.254.0.1'), 'EgressDenied')
-  t.same(short({ allow: ['db.svc.test'] }, '169.254.0.1'), ['169.254.0.1'])
+  t.strictSame(short({ allow: ['db.svc.test'] }, '169.254.0.1'), ['169.254.0.1'])
 })
 
 t.test('a denied range cannot be reached under another address', async (t) => {

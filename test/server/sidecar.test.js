@@ -27,7 +27,7 @@ t.test('waits for LIVE, says so, and stops Envoy after a clean exit', async (t) 
   const { child, exited } = await listening(starting)
   child.kill('SIGTERM')
   t.equal((await exited).code, 0)
-  t.same(admin.posts(), ['/quitquitquit'])
+  t.strictSame(admin.posts(), ['/quitquitquit'])
 })
 
 t.test('the wait has a deadline, after which only ALWAYS_KILL_ENVOY stops Envoy', async (t) => {
@@ -37,9 +37,9 @@ t.test('the wait has a deadline, after which only ALWAYS_KILL_ENVOY stops Envoy'
     code: 1,
     stderr: /not live within 500ms \(ENVOY_PREFLIGHT_TIMEOUT\)/,
   })
-  t.same(admin.posts(), [])
+  t.strictSame(admin.posts(), [])
   await infrabin(t, [], { ...env, ALWAYS_KILL_ENVOY: 'true' }).exited
-  t.same(admin.posts(), ['/quitquitquit'])
+  t.strictSame(admin.posts(), ['/quitquitquit'])
 })
 
 t.test('SIGTERM ends the wait', async (t) => {
@@ -66,6 +66,6 @@ t.test('which settings stop Envoy', async (t) => {
     const { child, exited } = await serveProcess(t, { ...admin.env, START_WITHOUT_ENVOY: 'true', ...env })
     child.kill('SIGTERM')
     await exited
-    t.same(admin.posts(), posts, Object.keys(env).join())
+    t.strictSame(admin.posts(), posts, Object.keys(env).join())
   }
 })

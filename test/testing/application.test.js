@@ -42,9 +42,9 @@ for (const [name, build] of Object.entries(APPS)) {
   t.test(`${name}: inject, then fetch, then check after stop`, async (t) => {
     const app = build()
     const { inject, fetch, stop } = await wrapped(t, app)
-    t.same((await inject({ url: '/double', payload: { n: 2 } })).json(), { n: 4 })
+    t.strictSame((await inject({ url: '/double', payload: { n: 2 } })).json(), { n: 4 })
     const init = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"n":3}' }
-    t.same(await (await fetch('/double', init)).json(), { n: 6 })
+    t.strictSame(await (await fetch('/double', init)).json(), { n: 6 })
     await stop()
     const steps = [{ request: { path: '/double', json: { n: 4 } }, expect: { json: { n: 8 } } }]
     t.equal((await check({ steps }, app)).passed, true)
@@ -55,7 +55,7 @@ t.test('inject sends what it is given, and uses no socket', async (t) => {
   const { inject, fetch } = await wrapped(t, echo)
   const sent = { method: 'put', url: '/a?x=1', query: { y: ['b c', 2] }, headers: { 'x-n': 1 }, payload: 'é' }
   const seen = (await inject(sent)).json()
-  t.has(seen, { method: 'PUT', url: '/a?x=1&y=b%20c&y=2', headers: { 'x-n': '1' }, body: 'é' })
+  t.hasStrict(seen, { method: 'PUT', url: '/a?x=1&y=b%20c&y=2', headers: { 'x-n': '1' }, body: 'é' })
   t.equal(seen.port, undefined)
   t.type((await (await fetch('/')).json()).port, 'number')
   await t.rejects(inject({ path: '/' }), /"path" is not an option/)
@@ -84,9 +84,9 @@ t.test('fetch keeps cookies across redirects, for its own instance', async (t) =
   const seen = async (...args) => (await fetch(...args)).json()
 
   const response = await fetch('/login', { method: 'POST', body: 'x' })
-  t.same([response.redirected, response.url], [true, `${url}/`])
-  t.has(await response.json(), { method: 'GET', body: '', headers: { cookie: 'session=abc' } })
-  t.has(await seen('/login?status=307', { method: 'POST', body: 'x' }), { method: 'POST', body: 'x' })
+  t.strictSame([response.redirected, response.url], [true, `${url}/`])
+  t.hasStrict(await response.json(), { method: 'GET', body: '', headers: { cookie: 'session=abc' } })
+  t.hasStrict(await seen('/login?status=307', { method: 'POST', body: 'x' }), { method: 'POST', body: 'x' })
   t.equal((await seen(new Request(url, { headers: { cookie: 'a=1' } }))).headers.cookie, 'a=1; session=abc')
   t.equal((await seen('/', { credentials: 'omit' })).headers.cookie, undefined)
   t.equal((await (await second.fetch('/')).json()).headers.cookie, undefined)
@@ -125,7 +125,7 @@ t.test('inject sends a form as a form, and refuses what JSON would empty', async
     request.pipe(response.setHeader('content-type', request.headers['content-type']))
   })
   t.teardown(stop)
-  t.has(await inject({ payload: new URLSearchParams({ a: '1 2' }) }), {
+  t.hasStrict(await inject({ payload: new URLSearchParams({ a: '1 2' }) }), {
     headers: { 'content-type': 'application/x-www-form-urlencoded' },
     body: 'a=1+2',
   })
@@ -135,5 +135,5 @@ t.test('inject sends a form as a form, and refuses what JSON would empty', async
 
 t.test("check takes a file's URL, as import.meta.url gives it", async (t) => {
   const file = pathToFileURL(tempFile(t, 'steps: [{ request: { path: / }, expect: { body: hi } }]'))
-  t.has(await check(file, (_request, response) => response.end('hi')), { passed: true })
+  t.hasStrict(await check(file, (_request, response) => response.end('hi')), { passed: true })
 })

@@ -31,8 +31,8 @@ t.test('it answers on a free loopback port, by fetch and by inject', async (t) =
     METRICS_PORT: 0,
   })
   t.equal(url, `http://127.0.0.1:${ports.http}`)
-  t.has(await (await fetch('/')).json(), { version: 'v2', pod })
-  t.same((await inject('/retry/max_retries')).json(), { max_retries: 1 })
+  t.hasStrict(await (await fetch('/')).json(), { version: 'v2', pod })
+  t.strictSame((await inject('/retry/max_retries')).json(), { max_retries: 1 })
   t.equal((await call(`http://127.0.0.1:${ports.metrics}/metrics`)).status, 200)
   const bytes = Buffer.alloc(3_000_000, 0xfe)
   t.ok((await inject({ url: '/mirror', payload: bytes })).rawPayload.equals(bytes))
@@ -128,8 +128,8 @@ t.test('stop() leaves nothing that keeps the process alive, whatever was going o
     setTimeout(() => { console.error(process.getActiveResourcesInfo()); process.exit(1) }, 20_000).unref()
     console.log(JSON.stringify({ statuses, outcomes, signals }))`
   const { code: exit, stdout, stderr } = await program(t, code)
-  t.same({ exit, stderr }, { exit: 0, stderr: '' })
-  t.same(JSON.parse(stdout), {
+  t.strictSame({ exit, stderr }, { exit: 0, stderr: '' })
+  t.strictSame(JSON.parse(stdout), {
     statuses: Array(5).fill(true),
     outcomes: Array(5).fill('rejected'),
     signals: [0, 0, 0],

@@ -33,8 +33,8 @@ t.test(
       ...times(3, () => failure('503')),
     ]
     const summary = summarise(outcomes)
-    t.has(summary, { outage_count: 2, outage_total_ms: 2100, outage_longest_ms: 2000 })
-    t.same(summary.outages[0], {
+    t.hasStrict(summary, { outage_count: 2, outage_total_ms: 2100, outage_longest_ms: 2000 })
+    t.strictSame(summary.outages[0], {
       started_at: '1970-01-01T00:00:02.000Z',
       offset_ms: 2000,
       duration_ms: 2000,
@@ -42,7 +42,7 @@ t.test(
       failed_requests: 39,
       causes: { ETIMEDOUT: 30, 503: 9 },
     })
-    t.has(summary.outages[1], { offset_ms: 5000, duration_ms: 100, ongoing: true })
+    t.hasStrict(summary.outages[1], { offset_ms: 5000, duration_ms: 100, ongoing: true })
     const orders = fc.shuffledSubarray([...outcomes.keys()], { minLength: outcomes.length })
     holds(
       t,
@@ -60,7 +60,7 @@ t.test('a pod leaves at its last answer and comes back at its next', async (t) =
     ...times(200, among('ab')),
     ...times(30, among('cab')),
   ])
-  t.has(changes(summary), [
+  t.hasStrict(changes(summary), [
     { pod: 'c', event: 'left', offset_ms: 14_950 },
     { pod: 'c', event: 'returned', offset_ms: 25_000, away_ms: 10_050 },
   ])
@@ -71,24 +71,24 @@ t.test('a pod leaves at its last answer and comes back at its next', async (t) =
 t.test('a pod with a small share is not said to leave', async (t) => {
   const draws = fc.sample(fc.noBias(fc.integer({ min: 0, max: 99 })), { ...SEEDED, numRuns: 72_000 })
   const hour = draws.map((draw) => from(draw < 1 ? 'rare' : draw < 10 ? 'canary' : `stable-${draw % 3}`))
-  t.same(changes(summarise(hour)), [])
+  t.strictSame(changes(summarise(hour)), [])
 })
 
 t.test('lists are bounded, and the totals still cover everything', async (t) => {
   const summary = summarise(times(4500, (index) => (index % 3 === 2 ? from(`pod-${index}`) : failure('503'))))
-  t.has(summary, { outage_count: 1500, outage_total_ms: 150_000 })
-  t.same([summary.outages.length, summary.pod_events.length], [1000, 1000])
+  t.hasStrict(summary, { outage_count: 1500, outage_total_ms: 150_000 })
+  t.strictSame([summary.outages.length, summary.pod_events.length], [1000, 1000])
 
   const groups = new Groups('x-infrabin-pod')
   for (let index = 0; index < 1500; index++) groups.add(from(`pod-${index}`), 0)
-  t.has(groups.summary(0).at(-1), { name: '(others)', requests: 500 })
+  t.hasStrict(groups.summary(0).at(-1), { name: '(others)', requests: 500 })
 })
 
 t.test('groups have a share overall and lately', async (t) => {
   const groups = new Groups('x-infrabin-pod')
   for (const outcome of [from('old'), from('old'), failure('ECONNREFUSED')]) groups.add(outcome, 0)
   for (const outcome of [from('new'), { latencyMs: 1, headers: [] }]) groups.add(outcome, 60_000)
-  t.same(
+  t.strictSame(
     groups
       .summary(60_000)
       .map(({ name, share, recent_share, errors }) => [name, share, recent_share, errors]),

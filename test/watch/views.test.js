@@ -37,7 +37,7 @@ t.test('the screen fits the terminal, and keeps the busy pods and the latest eve
   const lines = screen(many, PLAIN, { columns: 80, rows: 24 })
   t.ok(lines.every((line) => line.length < 80))
   t.match(lines.join('\n'), /^\.\.\..*-pod49 +1 +50\.0% +100\.0% +0 +1\.2ms +30ms +1\.50s\nand \d+ more$/m)
-  t.same(lines.slice(-2), [
+  t.strictSame(lines.slice(-2), [
     '10:00:00.000Z    +7.00s  outage of 2.00s (40 x 503)',
     'Ctrl-C ends with a summary',
   ])

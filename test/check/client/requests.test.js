@@ -22,9 +22,9 @@ t.test('a request goes out as written, each on its own connection', async (t) =>
       auth: { bearer: '' },
     },
   ].map((request) => ({ request }))
-  t.same(failures(await verdict({ defaults, steps }, `${url}/base/?k=v`)), [])
+  t.strictSame(failures(await verdict({ defaults, steps }, `${url}/base/?k=v`)), [])
 
-  t.same(
+  t.strictSame(
     requests.map(({ method, url, headers, body }) => [
       method,
       url,
@@ -39,7 +39,7 @@ t.test('a request goes out as written, each on its own connection', async (t) =>
       ['POST', '/whole', undefined, 'text/csv', 'é'],
     ],
   )
-  t.has(requests[0].headers, { 'x-a': '1, 2', 'x-b': '1' })
+  t.hasStrict(requests[0].headers, { 'x-a': '1, 2', 'x-b': '1' })
   t.equal(requests[3].headers.host, 'site.test')
   t.equal(new Set(requests.map(({ socket }) => socket)).size, 4)
 })
@@ -61,7 +61,7 @@ t.test('cookies persist, by the site that Host names', async (t) => {
   ].map((request) => ({ request }))
   await verdict({ defaults: { headers: { host: 'www.site.test' } }, steps }, url)
   const sent = requests.map(({ headers }) => headers.cookie)
-  t.same(sent.slice(0, 5), [undefined, 'id=1', 'own=2; id=1', undefined, undefined])
+  t.strictSame(sent.slice(0, 5), [undefined, 'id=1', 'own=2; id=1', undefined, undefined])
   t.equal(sent.at(-1).split('; ').length, 180)
 })
 
@@ -75,7 +75,7 @@ t.test('an affinity cookie makes a step sticky, and does not skew a split', asyn
     { request: {}, repeat: 20, expect: { split: { by: 'pod', shares: { a: 1, b: 1 } } } },
     { request: {}, repeat: 20, concurrency: 5, expect: { sticky: true } },
   ]
-  t.same(failures(await verdict(steps, balancer)), [])
+  t.strictSame(failures(await verdict(steps, balancer)), [])
   t.equal(turn, 21)
 })
 
@@ -93,7 +93,7 @@ t.test('redirects are followed on request, and credentials stay behind', async (
     length: 1,
     0: ['status', /./, 'redirected more than 30 times'],
   })
-  t.same(
+  t.strictSame(
     other.requests.map(({ headers }) => headers.authorization),
     [undefined],
   )
@@ -150,9 +150,9 @@ t.test('a short name is found by the search list, and not asked for at every req
   const dns = await dnsServer(t, { 'web.ns.test': { A: ['127.0.0.1'] } })
   const env = { RESOLV_CONF: tempFile(t, `nameserver ${dns.address}\nsearch ns.test\n`) }
   const { port } = await httpServer(t)
-  t.same(failures(await verdict([{ request: {}, repeat: 100 }], `http://web:${port}`, { env })), [])
+  t.strictSame(failures(await verdict([{ request: {}, repeat: 100 }], `http://web:${port}`, { env })), [])
   t.ok(dns.questions.length < 200)
-  t.same(failures(await verdict([{ request: {} }], `http://app.localhost:${port}`, { env })), [])
+  t.strictSame(failures(await verdict([{ request: {} }], `http://app.localhost:${port}`, { env })), [])
   t.match(failures(await verdict([{ request: {} }], 'http://gone', { env })), [
     ['status', /./, /tried gone\.ns\.test, gone/],
   ])

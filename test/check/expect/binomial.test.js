@@ -49,7 +49,7 @@ t.test('so does a true split in more, even if no two groups ever failed together
 t.test('a wrong split is caught as often as the manual says', async (t) => {
   t.ok(failureChance(500, 90, 70) > 0.999999)
   const caught = (n) => [80, 85, 88].map((actual) => Math.floor(failureChance(n, 90, actual) * 100))
-  t.same([100, 500, 2000].map(caught), [
+  t.strictSame([100, 500, 2000].map(caught), [
     [34, 3, 0],
     [99, 56, 3],
     [99, 99, 34],
@@ -70,13 +70,13 @@ t.test('the smallest sample is the first in which an idle group fails', async (t
     [0.7, 0.2, 0.1],
   ]) {
     const n = smallestSample(shares)
-    t.same(
+    t.strictSame(
       [n - 1, n].map((size) => acceptedCounts(size, shares).at(-1).low),
       [0, 1],
       `${shares}: ${n}`,
     )
   }
-  t.same(
+  t.strictSame(
     [
       [0.9, 0.1],
       [0.99, 0.01],
@@ -92,6 +92,6 @@ t.test('the verdict follows those counts to the request', async (t) => {
     for (let i = 0; i < 500; i++) judge.see({ header: () => (i < canary ? 'v2' : 'v1') })
     return judge.findings()[0].passed
   }
-  t.same(acceptedCounts(500, [0.9, 0.1])[1], { low: 29, high: 73 })
-  t.same([28, 29, 73, 74].map(passes), [false, true, true, false])
+  t.strictSame(acceptedCounts(500, [0.9, 0.1])[1], { low: 29, high: 73 })
+  t.strictSame([28, 29, 73, 74].map(passes), [false, true, true, false])
 })

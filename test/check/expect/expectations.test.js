@@ -35,7 +35,7 @@ t.test('what is met passes', async (t) => {
     never_pod: 'web-2',
     latency: { p50: '1h', 'p99.9': 3600, max: '1h' },
   }
-  t.same(await judged(expect), [])
+  t.strictSame(await judged(expect), [])
 })
 
 t.test('what is not shows expected beside actual', async (t) => {
@@ -71,12 +71,12 @@ t.test('nothing passes for want of something to judge', async (t) => {
 
 t.test('every response is judged, and the error rate is a ceiling', async (t) => {
   const answers = [from('a'), from('b', 503), from('a'), from('a')]
-  t.same(await judged({}, answers, 2), [['status', 'a status below 400', '2 of 8: 503 from b']])
-  t.same(await judged({ error_rate: '25%', pod: 'a' }, answers, 2), [])
-  t.same(await judged({ error_rate: 0.24 }, answers, 2), [
+  t.strictSame(await judged({}, answers, 2), [['status', 'a status below 400', '2 of 8: 503 from b']])
+  t.strictSame(await judged({ error_rate: '25%', pod: 'a' }, answers, 2), [])
+  t.strictSame(await judged({ error_rate: 0.24 }, answers, 2), [
     ['error_rate', 'at most 24%', '25% (2 of 8)\n2 of 8: 503 from b'],
   ])
-  t.same(await judged({ sticky: 'pod' }, [from('a')], 3), [])
+  t.strictSame(await judged({ sticky: 'pod' }, [from('a')], 3), [])
   t.match(await judged({ sticky: true }, [from('a'), from('a'), from('b')]), [
     ['sticky', /./, '2 of 3: a\n1 of 3: b'],
   ])
@@ -99,8 +99,11 @@ t.test('splits', async (t) => {
     { a: 1, b: 1, c: 0 },
     { a: '50%', b: 0.5 },
   ])
-    t.same(await judged(by(shares), even, 10), [])
-  t.same(await judged({ split: { by: 'status', shares: { 200: 1, 503: 1 } } }, [{}, { status: 503 }], 10), [])
+    t.strictSame(await judged(by(shares), even, 10), [])
+  t.strictSame(
+    await judged({ split: { by: 'status', shares: { 200: 1, 503: 1 } } }, [{}, { status: 503 }], 10),
+    [],
+  )
   t.match(await judged(by({ a: 9, b: 1 }), even, 40), [
     ['split by pod', /b 10% \(1 to 18 of 80\)/, 'b 50% (40)'],
   ])
@@ -122,10 +125,10 @@ t.test('bodies are decoded, within limits', async (t) => {
     [latin],
     [{ body: '\ufeffé' }],
   ])
-    t.same(await judged({ body: 'é' }, answers), [])
+    t.strictSame(await judged({ body: 'é' }, answers), [])
 
   const huge = Buffer.alloc(11 * 2 ** 20)
-  t.same(await judged({}, [{ body: huge }]), [])
+  t.strictSame(await judged({}, [{ body: huge }]), [])
   for (const answers of [[{ body: huge }], encoded('gzip', gzipSync(huge))])
     t.match(await judged({ body: { not: 'a' } }, answers), [['body', /./, 'larger than the limit of 10 MiB']])
   t.match(await judged({ body: 'a' }, encoded('gzip', 'a')), [['body', /./, 'not valid gzip']])

@@ -78,13 +78,14 @@ t.test('a file reads the same however it was saved, and as JSON', async (t) => {
   const [example] = documented('verdicts.md', 'yaml')
   const read = (content) => planFile(tempFile(t, content), OPTIONS).entries
   const entries = read(example)
-  t.same(
+  t.strictSame(
     entries.map(({ line }) => line),
     [2, 8, 10],
   )
-  for (const [form, content] of Object.entries(savedForms(example))) t.same(read(content), entries, form)
+  for (const [form, content] of Object.entries(savedForms(example)))
+    t.strictSame(read(content), entries, form)
   const steps = entries.map(({ step }) => step)
-  t.same(
+  t.strictSame(
     read(JSON.stringify({ steps }, null, '\t')).map(({ step }) => step),
     steps,
   )

@@ -17,7 +17,7 @@ steps:
       headers: { x-infrabin-version: 1.10 }
       json: { raw_query: v=1.0&v=True, headers: { x-id: ["007"], authorization: [Basic YToweDFG] } }
       split: { by: version, shares: { 1.10: 1.0, 2.0: 0 } }`
-  t.same(failures(await verdict(tempFile(t, scenario), url)), [])
+  t.strictSame(failures(await verdict(tempFile(t, scenario), url)), [])
 })
 
 t.test('numbers and switches stay what they are', async (t) => {

@@ -44,7 +44,7 @@ t.test('AUTH_TOKEN guards every control route, and no open one', async (t) => {
   const unguarded = []
   for (const [path, method] of controlCalls(app))
     if ((await request(path, { method })).status !== 401) unguarded.push([method, path])
-  t.same(unguarded, [])
+  t.strictSame(unguarded, [])
   for (const path of ['/%65nv', '/env/', '/base/env', 'http://host/env'])
     t.equal((await request(path)).status, 401, path)
 
@@ -64,7 +64,7 @@ t.test('HTPASSWD_PATH takes bcrypt, apr1 and SHA1, beside a token', async (t) =>
   const { request } = await serve(t, { HTPASSWD_PATH: tempFile(t, HTPASSWD), AUTH_TOKEN: 'sesame' })
   const status = async (headers) => (await request('/env', { headers })).status
   for (const user of ['apr', 'bcrypt', 'sha']) {
-    t.same(
+    t.strictSame(
       [
         await status(basic(user, PASSWORD)),
         await status(basic(user, PASSWORD)),
@@ -110,7 +110,7 @@ t.test("control routes refuse another site's page", async (t) => {
     if ((await status({ 'sec-fetch-site': 'cross-site' }, path, method)) !== 403)
       unguarded.push([method, path])
   }
-  t.same(unguarded, [])
+  t.strictSame(unguarded, [])
   const foreign = [
     { 'sec-fetch-site': 'same-site' },
     { origin: 'http://evil.test' },

@@ -80,7 +80,7 @@ t.test('compressed bodies are decoded within the limit', async (t) => {
     const large = pack('x'.repeat(1025))
     const refused = await describe(undefined, large, { coding, limit: 1024 })
     t.match(refused.parse_error, /1 KiB \(MAX_BODY_SIZE\)/)
-    t.same(bytesOf(refused), large, 'the bytes show as they arrived')
+    t.strictSame(bytesOf(refused), large, 'the bytes show as they arrived')
   }
   t.match(await describe(undefined, 'plain', { coding: 'gzip' }), {
     body: 'plain',

@@ -33,7 +33,7 @@ t.test("a caller's text stays text in the line", async (t) => {
   const { request, logged } = await serve(t, { POD_NAME: 'a"b' })
   const id = '","status":1,"x":"\\\t\xe9'
   await request('/"\\', { headers: { 'x-request-id': id } })
-  t.has(await logged({ request_id: id }), { pod: 'a"b', path: '/"\\', status: 404 })
+  t.hasStrict(await logged({ request_id: id }), { pod: 'a"b', path: '/"\\', status: 404 })
 })
 
 t.test('successful probes and scrapes are logged only on request, failed ones always', async (t) => {
@@ -45,14 +45,14 @@ t.test('successful probes and scrapes are logged only on request, failed ones al
     await app.logSink.flush()
     return logs.filter(({ msg }) => msg === 'request').map(({ path }) => path)
   }
-  t.same(await paths({}), ['/healthcheck/readiness', '/'])
-  t.same(await paths({ ACCESS_LOG_PROBES: 'on' }), [
+  t.strictSame(await paths({}), ['/healthcheck/readiness', '/'])
+  t.strictSame(await paths({ ACCESS_LOG_PROBES: 'on' }), [
     '/healthcheck/liveness',
     '/metrics',
     '/healthcheck/readiness',
     '/',
   ])
-  t.same(await paths({ ACCESS_LOG: 'off' }), [])
+  t.strictSame(await paths({ ACCESS_LOG: 'off' }), [])
 })
 
 t.test('metrics count by template, with one label for all unknown paths', async (t) => {
@@ -83,11 +83,11 @@ t.test('the histogram is cumulative, with each bound included', async (t) => {
     metric(
       `infrabin_http_request_duration_seconds_${suffix}{${le && `le="${le}",`}method="GET",endpoint="/x"}`,
     )
-  t.same(
+  t.strictSame(
     await Promise.all(['0.001', '0.25', '0.5', '120', '+Inf'].map((le) => series('bucket', le))),
     [1, 1, 2, 2, 3],
   )
-  t.same([await series('count'), await series('sum')], [3, 500.301])
+  t.strictSame([await series('count'), await series('sum')], [3, 500.301])
 })
 
 t.test('a client that leaves is counted and logged as 499, pipelined or not', async (t) => {

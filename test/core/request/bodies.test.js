@@ -76,7 +76,7 @@ t.test('every method that Node parses reaches an any-method route under its own 
     rawCall(port, `${method} ${path} HTTP/1.1\r\nConnection: close\r\nContent-Length: 2\r\n\r\nhi`)
   for (const method of METHODS.filter((each) => each !== 'HEAD')) {
     for (const path of ['/echo', '/delay/0/echo'])
-      t.has(JSON.parse((await send(method, path)).body), { method, body: 'hi' }, `${method} ${path}`)
+      t.hasStrict(JSON.parse((await send(method, path)).body), { method, body: 'hi' }, `${method} ${path}`)
   }
   t.match(await send('PURGE', '/headers'), { status: 405, body: /takes GET, not PURGE/ })
   t.match(await logged({ path: '/headers' }), { method: 'PURGE' })

@@ -23,7 +23,7 @@ t.test('every kind of error has the one shape, and says who answered', async (t)
   for (const [bytes, status, message] of cases) {
     const answer = await rawCall(port, bytes)
     t.equal(answer.status, status, String(message))
-    t.same(Object.keys(JSON.parse(answer.body)), ['message'])
+    t.strictSame(Object.keys(JSON.parse(answer.body)), ['message'])
     t.match(JSON.parse(answer.body).message, message)
     for (const line of ['x-infrabin-pod: pod-a', 'x-infrabin-version: v2', 'x-infrabin-zone: z%c3%bcrich'])
       t.match(answer.head, line)
@@ -32,7 +32,7 @@ t.test('every kind of error has the one shape, and says who answered', async (t)
 
 t.test('version and zone headers are left out when they are not set', async (t) => {
   const { headers } = await (await serve(t)).request('/')
-  t.same(
+  t.strictSame(
     Object.keys(headers).filter((name) => name.startsWith('x-infrabin')),
     ['x-infrabin-pod'],
   )

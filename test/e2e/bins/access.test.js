@@ -51,7 +51,7 @@ t.test('an ACL user needs only the keys infrabin:*, and is told what the channel
   const stream = await bin.watch(t)
   await service.logged(/&infrabin:\*/)
   t.equal((await bin.send('x')).status, 200)
-  t.same(await stream.bodies(1), ['x'])
+  t.strictSame(await stream.bodies(1), ['x'])
 })
 
 t.test('databases keep installations apart, and a missing one is not taken for 0', async (t) => {
@@ -59,7 +59,7 @@ t.test('databases keep installations apart, and a missing one is not taken for 0
   const on = (database) => serve(t, { REDIS_URL: `${redis.url}/${database}` })
   const [one, two] = [await makeBin(await on(1), { id: 'same' }), await makeBin(await on(2), { id: 'same' })]
   await one.send('x')
-  t.same([await one.bodies(), await two.bodies()], [['x'], []])
+  t.strictSame([await one.bodies(), await two.bodies()], [['x'], []])
   t.match(await (await on(99)).post('/bins'), { status: 503, text: /no database with that number/ })
   t.equal(await redis.client.dbsize(), 0)
 })

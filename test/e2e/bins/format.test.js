@@ -32,7 +32,7 @@ const REFUSED = { status: 503, text: /format version 2.*newer infrabin.*left as 
 t.test('data of format version 1 opens whole, and can be used further', async (t) => {
   const service = await serveDump(t, DUMP)
   await until(async () => (await binOn(service, 'jobs').info()).count === 2, "the end of a dead pod's claim")
-  t.has((await service.request('/bins')).json, { bins: ANSWERS.bins })
+  t.hasStrict((await service.request('/bins')).json, { bins: ANSWERS.bins })
   t.equal((await service.request('/bins/brief')).status, 410)
 
   for (const [id, expected] of Object.entries(ANSWERS.requests)) {
@@ -55,7 +55,7 @@ t.test('data of format version 1 opens whole, and can be used further', async (t
   for (const expected of [...HOOKS, { body: 'new' }]) t.hasStrict((await hooks.shift()).json, expected)
   for (const { id } of ANSWERS.bins) await service.request(`/bins/${id}`, { method: 'DELETE' })
   const left = await dumpOf(service.redis.client)
-  t.same(Object.keys(left), ['infrabin:bins:gone', 'infrabin:store'])
+  t.strictSame(Object.keys(left), ['infrabin:bins:gone', 'infrabin:store'])
   t.equal(left['infrabin:store'].hash.bytes, '0')
 })
 
@@ -64,12 +64,12 @@ t.test('what is written as version 1 has the keys and fields of the fixture', as
   await (await makeBin(service, { id: 'jobs' })).fill('a', 'b')
   await service.app.bins.store.claim('jobs')
   const written = await dumpOf(service.redis.client)
-  t.same(
+  t.strictSame(
     Object.keys(written),
     Object.keys(DUMP).filter((key) => !/hooks|empty|gone/.test(key)),
   )
   for (const key of ['infrabin:store', 'infrabin:bin:jobs', 'infrabin:requests:jobs'])
-    t.same(Object.keys(written[key].hash), Object.keys(DUMP[key].hash), key)
+    t.strictSame(Object.keys(written[key].hash), Object.keys(DUMP[key].hash), key)
 })
 
 t.test('a request of a newer version is named, and neither shifted, dropped nor deleted', async (t) => {
@@ -93,7 +93,7 @@ t.test('a request of a newer version is named, and neither shifted, dropped nor 
   const stream = await bin.watch(t, '?after=0')
   await stream.seen('request', 3)
   t.match(await stream.seen('unreadable'), [{ data: unreadable }])
-  t.same(await dumpOf(service.redis.client), dump)
+  t.strictSame(await dumpOf(service.redis.client), dump)
 })
 
 t.test('a bin of a newer version is not replaced, deleted or expired', async (t) => {
@@ -110,7 +110,7 @@ t.test('a bin of a newer version is not replaced, deleted or expired', async (t)
   ])
     t.match(await answer, REFUSED)
   t.match((await service.request('/bins')).json, { bins: { length: 2 }, unreadable: [{ id: 'hooks' }] })
-  t.same(await dumpOf(service.redis.client), dump)
+  t.strictSame(await dumpOf(service.redis.client), dump)
 })
 
 t.test('a whole store of a newer version is left alone', async (t) => {
@@ -119,5 +119,5 @@ t.test('a whole store of a newer version is left alone', async (t) => {
   await service.logged(REFUSED.text)
   for (const answer of [service.request('/bins'), service.post('/bins'), binOn(service, 'jobs').shift()])
     t.match(await answer, REFUSED)
-  t.same(await dumpOf(service.redis.client), dump)
+  t.strictSame(await dumpOf(service.redis.client), dump)
 })

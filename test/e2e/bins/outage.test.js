@@ -43,8 +43,8 @@ t.test('requests and open streams outlive a restart of Redis', async (t) => {
   await redis.boot()
   await recovered(service)
   await bin.send('after')
-  t.same(await stream.bodies(2), ['before', 'after'])
-  t.same(await bin.bodies(), ['after', 'before'])
+  t.strictSame(await stream.bodies(2), ['before', 'after'])
+  t.strictSame(await bin.bodies(), ['after', 'before'])
   await until(async () => (await redis.client.pubsub('CHANNELS')).length === 1, 'a new subscription')
 })
 
@@ -62,7 +62,7 @@ t.test('a shift that a frozen Redis runs late takes nothing', async (t) => {
   redis.signal('SIGCONT')
   await recovered(service)
   t.not((await bin.info()).used_at, before.used_at, 'the claim did run')
-  t.same(await bin.bodies(), ['second', 'first'])
+  t.strictSame(await bin.bodies(), ['second', 'first'])
 })
 
 t.test('a request that was delivered during an outage is not delivered again', async (t) => {
@@ -75,7 +75,7 @@ t.test('a request that was delivered during an outage is not delivered again', a
   await until(() => service.app.buffered.bytes === 0)
   await redis.boot()
   await recovered(service)
-  t.same(await bin.bodies(), ['third', 'second'])
+  t.strictSame(await bin.bodies(), ['third', 'second'])
   t.equal(await redis.client.exists('infrabin:claims'), 0)
   t.ok((await bin.info()).bytes < 10_000)
 })
@@ -110,9 +110,9 @@ t.test('a Redis at its maxmemory refuses captures, and shifts still empty it', a
   await bin.send('kept')
   await redis.client.config('SET', 'maxmemory', '1')
   t.match(await bin.send('x'), { status: 507, text: /maxmemory/ })
-  t.same(await bin.bodies(), ['kept'])
+  t.strictSame(await bin.bodies(), ['kept'])
   t.equal((await bin.shift()).json.body, 'kept')
-  t.has(await bin.info(), { count: 0, bytes: 0, received: 1 })
+  t.hasStrict(await bin.info(), { count: 0, bytes: 0, received: 1 })
 })
 
 t.test('an expired bin leaves Redis, bytes and all, without anyone asking for it', async (t) => {
@@ -121,6 +121,6 @@ t.test('an expired bin leaves Redis, bytes and all, without anyone asking for it
   t.equal((await binOn(service, 'brief').send('secret')).status, 200)
   await until(() => redis.client.exists('infrabin:bins:gone'))
   const left = await dumpOf(redis.client)
-  t.same(Object.keys(left), ['infrabin:bins:gone', 'infrabin:store'])
+  t.strictSame(Object.keys(left), ['infrabin:bins:gone', 'infrabin:store'])
   t.equal(left['infrabin:store'].hash.bytes, '0')
 })

@@ -64,13 +64,13 @@ t.test(
       const read = new Map(requests.map((request) => [Number(request.headers['x-n']), request]))
       t.equal(read.size, requests.length, `none of ${requests.length} is ${how} twice`)
       const missing = [...acknowledged].filter(([n, given]) => read.get(n)?.id !== given)
-      t.same(missing, [], `each acknowledged one is ${how}`)
+      t.strictSame(missing, [], `each acknowledged one is ${how}`)
       const damaged = [...read].filter(
         ([n, each]) => !Buffer.from(each.body, each.body_encoding).equals(bodyOf(n)),
       )
-      t.same(damaged, [], 'whole')
+      t.strictSame(damaged, [], 'whole')
     }
-    t.has(await binOn(replicas[1], id).info(), { count: 0, dropped: 0 })
+    t.hasStrict(await binOn(replicas[1], id).info(), { count: 0, dropped: 0 })
   },
 )
 
@@ -81,8 +81,8 @@ t.test("streams and waiting shifts on one replica get another's captures", async
   const stream = await binOn(b, bin.id).watch(t)
   const waiting = together(40, (i) => binOn([a, b, c][i % 3], bin.id).shift('100s'))
   const ids = await bin.fill(...Array.from({ length: 40 }, (_, i) => bodyOf(i)))
-  t.same((await waiting).map(({ json }) => json.id).sort(), ids.toSorted())
-  t.same(
+  t.strictSame((await waiting).map(({ json }) => json.id).sort(), ids.toSorted())
+  t.strictSame(
     (await stream.seen('request', 40)).map(({ data }) => [data.id, data.body]),
     ids.map((id, i) => [id, bodyOf(i).toString('base64')]),
   )
@@ -113,15 +113,15 @@ t.test(
       )
       await bin.send('x')
       await bin.shift()
-      t.has(await bin.info(), { count: size - 1, dropped: 1 })
+      t.hasStrict(await bin.info(), { count: size - 1, dropped: 1 })
       await redis.client.echo('done')
       await done
       return scripts.filter(({ ours }) => ours).map(({ commands }) => commands)
     }
     const small = await commandsAt(100)
     t.equal(small.length, 4, 'append, claim, confirm and the look at the counts')
-    t.same(await commandsAt(10_000), small)
-    t.same(
+    t.strictSame(await commandsAt(10_000), small)
+    t.strictSame(
       small.flat().filter((command) => /RANGE|SCAN|KEYS|VALS/.test(command)),
       ['ZRANGE 0,0', 'ZRANGE 0,0'],
       'and none of them walks the bin',

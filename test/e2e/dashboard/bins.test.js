@@ -42,7 +42,7 @@ t.test('unlock, create, watch, inspect, copy, replay and delete', async (t) => {
   await shows(t, page.getByRole('button', { name: 'Copied' }))
   await run(t, 'sh', ['-c', await page.evaluate(() => navigator.clipboard.readText())])
   const [copy, original] = await stored()
-  t.same([copy.url, copy.body, copy.headers['x-note']], [original.url, MARKUP, [MARKUP]])
+  t.strictSame([copy.url, copy.body, copy.headers['x-note']], [original.url, MARKUP, [MARKUP]])
 
   await press(page, 'Replay')
   await page.getByLabel('Send it from the pod to').fill(receiver.url)

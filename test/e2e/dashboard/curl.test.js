@@ -30,8 +30,8 @@ t.test('a copied command sends exactly what was captured, whatever that holds', 
     t.match(command, /^[\x20-\x7e\n]*$/, 'nothing in it can steer a terminal')
     await run(t, 'sh', [], { input: command })
     const got = server.requests.pop()
-    t.same([got.method, got.url, got.body], ['PUT', "/a/../{b}?c[]='", body])
-    t.same(
+    t.strictSame([got.method, got.url, got.body], ['PUT', "/a/../{b}?c[]='", body])
+    t.strictSame(
       pairsOf(got.rawHeaders).filter(([name]) => !/^(host|content-length|expect)$/i.test(name)),
       headers,
     )

@@ -47,7 +47,7 @@ t.test('sign in, send the token, refresh it and log out', async (t) => {
   t.notMatch(page.url(), 'code=')
 
   const first = await sentAuthorization()
-  t.same((await whoIs(first)).json, { sub: 'test-user' })
+  t.strictSame((await whoIs(first)).json, { sub: 'test-user' })
   await Promise.all([page.waitForResponse(`${issuer}/token`), press(page, 'Refresh token')])
   await shows(t, page.getByText('Token refreshed'))
   const second = await sentAuthorization()

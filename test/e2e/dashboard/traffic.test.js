@@ -30,7 +30,7 @@ t.test('behind Envoy and BASE_PATH, the fleet view moves the traffic that the st
   await page.getByRole('switch', { name: 'Ready: pod-b' }).focus()
   await page.keyboard.press('Space')
   await shows(t, page.getByRole('article', { name: 'pod-b' }).getByText('not ready'))
-  t.same([a.app.probes.readiness.passing, b.app.probes.readiness.passing], [true, false])
+  t.strictSame([a.app.probes.readiness.passing, b.app.probes.readiness.passing], [true, false])
   t.ok(b.app.probes.readiness.revertsAt, 'it comes back by itself')
 
   const form = page.getByRole('form', { name: 'Fault' })

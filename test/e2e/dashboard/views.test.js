@@ -15,7 +15,7 @@ t.test('Diagnose draws the waterfall and gives the hint, with a user from htpass
   await page.getByLabel('URL or host:port').fill(`http://backend.test:${web.port}`)
   await press(page, 'Diagnose')
   await shows(t, page.getByText('200 OK'))
-  t.same(await page.locator('.phase > b').allTextContents(), ['DNS', 'TCP', 'HTTP'])
+  t.strictSame(await page.locator('.phase > b').allTextContents(), ['DNS', 'TCP', 'HTTP'])
   await page.getByLabel('URL or host:port').fill('127.0.0.1:9')
   await press(page, 'Diagnose')
   await shows(t, page.getByRole('status').filter({ hasText: /connection_refused at tcp/ }))
@@ -67,7 +67,7 @@ t.test('every view fits a phone, follows its dark mode and loads nothing from el
   const loaded = await page.evaluate(() =>
     performance.getEntriesByType('resource').map(({ name }) => new URL(name).origin),
   )
-  t.same([...new Set(loaded)], [pod.url])
+  t.strictSame([...new Set(loaded)], [pod.url])
 
   const isDark = () =>
     page.evaluate(() => Number(/\d+/.exec(getComputedStyle(document.body).backgroundColor)) < 128)

@@ -19,7 +19,10 @@ t.test('a request captured over HTTP/2 replays as HTTP/1.1', async (t) => {
   const sent = await connect().call(`/b/${bin.id}`, { body: 'x', headers: { cookie: ['a=1', 'b=2'] } })
   await service.post(`${bin.path}/requests/${JSON.parse(sent.text).id}/replay`, { url: target.url })
   const [{ headersDistinct, body }] = target.requests
-  t.same([headersDistinct.host, headersDistinct.cookie, `${body}`], [[target.address], ['a=1; b=2'], 'x'])
+  t.strictSame(
+    [headersDistinct.host, headersDistinct.cookie, `${body}`],
+    [[target.address], ['a=1; b=2'], 'x'],
+  )
 })
 
 t.test('a shift over HTTP/2 removes its request only if the whole answer went out', async (t) => {
@@ -42,5 +45,5 @@ t.test('a shift over HTTP/2 removes its request only if the whole answer went ou
     t.equal(JSON.parse(text).body_size, size)
   }
   await until(() => service.app.buffered.bytes === 0)
-  t.has(await bin.info(), { count: 0, bytes: 0 })
+  t.hasStrict(await bin.info(), { count: 0, bytes: 0 })
 })

@@ -46,7 +46,7 @@ t.test('the request log behaves as a sorted list', async (t) => {
 t.test("the rate limit refills evenly, up to a minute's worth", async (t) => {
   const rate = new TokenBucket(2, 60_000)
   const times = [0, 0, 0, 15_000, 30_000, 900_000, 900_000, 900_000]
-  t.same(
+  t.strictSame(
     times.map((now) => rate.take(now)),
     [0, 0, 30_000, 15_000, 0, 0, 0, 30_000],
   )

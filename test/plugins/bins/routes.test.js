@@ -10,7 +10,7 @@ t.test('everything under /bins is a control route, and /b is open', async (t) =>
   const { app } = await serve(t)
   const routes = app.routeTable.entries.filter(({ group }) => group === 'bins')
   const open = routes.filter(({ access }) => access === 'open').map(({ url }) => url)
-  t.same(open, ['/b/:id', '/b/:id/*'])
+  t.strictSame(open, ['/b/:id', '/b/:id/*'])
 })
 
 t.test('DISABLED_ROUTES=/b removes both capture routes', async (t) => {
@@ -44,7 +44,7 @@ t.test('bad input is a 400 that names it', async (t) => {
     [{ response: { body: 'b'.repeat(20_000) } }, /response: .*body.*16 KiB/],
   ])
     t.match(await service.post('/bins', settings), { status: 400, text })
-  t.same((await service.request('/bins')).json.bins, [])
+  t.strictSame((await service.request('/bins')).json.bins, [])
 
   const { bin, replay } = await captured(service)
   for (const [path, text] of [
@@ -73,8 +73,8 @@ t.test('a refused capture is counted, and logged with its reason', async (t) => 
 t.test('a replay passes the egress policy', async (t) => {
   const target = await httpServer(t)
   const { replay } = await captured(await serve(t, { EGRESS_DENY: '127.0.0.0/8' }))
-  t.has((await replay(target.url)).json, { status: 'error', reason: 'EgressDenied' })
-  t.same(target.requests, [])
+  t.hasStrict((await replay(target.url)).json, { status: 'error', reason: 'EgressDenied' })
+  t.strictSame(target.requests, [])
 })
 
 t.test('BINS_REPLAY_RATE', async (t) => {

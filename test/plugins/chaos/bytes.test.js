@@ -9,10 +9,10 @@ import { until } from '../../support/until.js'
 t.test('random bytes with their length, up to MAX_SIZE', async (t) => {
   const { request } = await serve(t, { MAX_SIZE: '100000' })
   const [first, second] = [await request('/bytes/70000'), await request('/bytes/70000', { method: 'POST' })]
-  t.has(first.headers, { 'content-type': 'application/octet-stream', 'content-length': '70000' })
-  t.same([first.body.length, second.body.length, first.body.equals(second.body)], [70000, 70000, false])
+  t.hasStrict(first.headers, { 'content-type': 'application/octet-stream', 'content-length': '70000' })
+  t.strictSame([first.body.length, second.body.length, first.body.equals(second.body)], [70000, 70000, false])
   t.equal((await request('/bytes/0')).body.length, 0)
-  t.has((await request('/bytes/1GiB')).headers, {
+  t.hasStrict((await request('/bytes/1GiB')).headers, {
     'content-length': '100000',
     'x-infrabin-clamped': 'MAX_SIZE=100000',
   })
@@ -27,8 +27,8 @@ t.test('a seed gives the same bytes in every release', async (t) => {
     createHash('sha256').update(body).digest('hex'),
     'b359ce1186aea083264a39cd20a86f876c61d0b58e452b4b4cd7e97591c9dcce',
   )
-  t.same((await request('/bytes/100?seed=42')).body, body.subarray(0, 100))
-  t.notSame((await request('/bytes/100?seed=43')).body, body.subarray(0, 100))
+  t.strictSame((await request('/bytes/100?seed=42')).body, body.subarray(0, 100))
+  t.strictNotSame((await request('/bytes/100?seed=43')).body, body.subarray(0, 100))
 })
 
 t.test('a terabyte is made only as it is read, and HEAD makes none', async (t) => {

@@ -40,5 +40,5 @@ t.test('a mistake ends nothing', async (t) => {
   t.match(await post('/crash', { after: '1h' }), { status: 400, text: /in the query/ })
   t.equal((await request('/crash', { method: 'HEAD' })).status, 405)
   await request('/delay/50ms')
-  t.same(exits, [])
+  t.strictSame(exits, [])
 })

@@ -8,12 +8,12 @@ t.test('answers no sooner than asked, for any method', async (t) => {
   const started = performance.now()
   const { status, headers } = await request('/delay/0.2', { body: 'x' })
   t.ok(performance.now() - started >= 200)
-  t.same([status, headers['x-infrabin-clamped']], [200, undefined])
+  t.strictSame([status, headers['x-infrabin-clamped']], [200, undefined])
 })
 
 t.test('MAX_DELAY clamps, and says so', async (t) => {
   const { request } = await serve(t, { MAX_DELAY: '10ms' })
-  t.has(await request('/delay/99999999999'), {
+  t.hasStrict(await request('/delay/99999999999'), {
     status: 200,
     headers: { 'x-infrabin-clamped': 'MAX_DELAY=10ms' },
   })
@@ -31,7 +31,10 @@ t.test('a range gives delays across it, and the response says which', async (t) 
 t.test('it prefixes any route, which gets its method, query and body', async (t) => {
   const { request, metric, logs, logged } = await serve(t, { BASE_PATH: '/base', MAX_BODY_SIZE: '1KiB' })
   const started = performance.now()
-  t.has(await request('/base/delay/50-60ms/status/503?X-A=%2541'), { status: 503, headers: { 'x-a': '%41' } })
+  t.hasStrict(await request('/base/delay/50-60ms/status/503?X-A=%2541'), {
+    status: 503,
+    headers: { 'x-a': '%41' },
+  })
   t.ok(performance.now() - started >= 50)
   t.equal(await metric('infrabin_http_requests_total{method="GET",endpoint="/status/:code",code="503"}'), 1)
   await logged({ status: 503, path: '/base/delay/50-60ms/status/503' })
@@ -57,7 +60,7 @@ t.test('a prefix gets round no check', async (t) => {
   )
   t.match(await request('/delay/0/crash', { headers }), { status: 404, text: /DISABLED_ROUTES/ })
   t.match(await request('/delay/0/metrics'), { status: 404, text: /METRICS_PORT/ })
-  t.has((await request('/delay/20ms/delay/20ms/delay/20ms')).headers, {
+  t.hasStrict((await request('/delay/20ms/delay/20ms/delay/20ms')).headers, {
     'x-infrabin-delay': '30ms',
     'x-infrabin-clamped': 'MAX_DELAY=30ms',
   })

@@ -14,13 +14,13 @@ t.test('all the bytes, over no less than the duration, unbuffered', async (t) =>
         headers: { 'accept-encoding': 'gzip' },
       })
       t.ok(performance.now() - started >= 80, `${size} bytes take their time`)
-      t.same(
+      t.strictSame(
         [body.length, headers['content-length'], headers['x-accel-buffering']],
         [size, String(size), 'no'],
       )
     }
   }
-  t.has(await request('/drip?numbytes=3&duration=0&code=503'), { status: 503, text: '***' })
+  t.hasStrict(await request('/drip?numbytes=3&duration=0&code=503'), { status: 503, text: '***' })
   await logged({ status: 503 })
   t.equal(logs.filter(({ status }) => status === 200).length, 8)
 })
@@ -41,11 +41,13 @@ t.test('the first byte comes at once, and a client that leaves ends the drip', a
 
 t.test('limits and bad input', async (t) => {
   const { request } = await serve(t, { MAX_DELAY: '10ms', MAX_SIZE: '4' })
-  t.has(await request('/drip?bytes=1MiB&duration=0'), {
+  t.hasStrict(await request('/drip?bytes=1MiB&duration=0'), {
     text: '****',
     headers: { 'x-infrabin-clamped': 'MAX_SIZE=4' },
   })
-  t.has((await request('/drip?bytes=2&duration=1h')).headers, { 'x-infrabin-clamped': 'MAX_DELAY=10ms' })
+  t.hasStrict((await request('/drip?bytes=2&duration=1h')).headers, {
+    'x-infrabin-clamped': 'MAX_DELAY=10ms',
+  })
   for (const query of ['bytes=x', 'duration=-1', 'delay=x', 'status=100', 'status=204'])
     t.match(
       await request(`/drip?${query}`),
@@ -61,5 +63,8 @@ t.test('in a drain, a short drip runs its course and a long one is finished earl
   await service.stop()
   for (const { text } of await Promise.all(drips)) t.equal(text, '**********')
   const line = (id) => logs.find(({ request_id }) => request_id === id)
-  t.same([line('1s').hurried, line('1s').duration_ms >= 1000, line('1h').hurried], [undefined, true, true])
+  t.strictSame(
+    [line('1s').hurried, line('1s').duration_ms >= 1000, line('1h').hurried],
+    [undefined, true, true],
+  )
 })

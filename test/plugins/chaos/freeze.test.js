@@ -25,5 +25,5 @@ t.test('it needs a duration, and MAX_DELAY cuts a long one', async (t) => {
   const { post } = await serve(t, { MAX_DELAY: '10ms' })
   for (const query of ['', '?for=0', '?for=x'])
     t.match(await post(`/freeze${query}`), { status: 400, text: /for: / })
-  t.has((await post('/freeze?for=1h')).headers, { 'x-infrabin-clamped': 'MAX_DELAY=10ms' })
+  t.hasStrict((await post('/freeze?for=1h')).headers, { 'x-infrabin-clamped': 'MAX_DELAY=10ms' })
 })

@@ -10,9 +10,9 @@ async function statuses({ request }, count, path = '/retry') {
 
 t.test('fails MAX_RETRIES times, succeeds once, and starts again', async (t) => {
   const pod = await serve(t, { MAX_RETRIES: '2' })
-  t.same(await statuses(pod, 6), [503, 503, 200, 503, 503, 200])
+  t.strictSame(await statuses(pod, 6), [503, 503, 200, 503, 503, 200])
   t.strictSame((await pod.request('/retry/max_retries')).json, { max_retries: 2 })
-  t.same(await statuses(await serve(t, { MAX_RETRIES: '0' }), 2), [200, 200])
+  t.strictSame(await statuses(await serve(t, { MAX_RETRIES: '0' }), 2), [200, 200])
 })
 
 t.test('each key has its own count, failures and status', async (t) => {
@@ -26,8 +26,8 @@ t.test('each key has its own count, failures and status', async (t) => {
     return seen
   }
   for (const seen of await Promise.all(['a', 'b', '__proto__'].map(attempts)))
-    t.same(seen, ['1:500', '2:500', '3:200', '1:500'])
-  t.has(await request('/retry?status=429&retry_after=2'), {
+    t.strictSame(seen, ['1:500', '2:500', '3:200', '1:500'])
+  t.hasStrict(await request('/retry?status=429&retry_after=2'), {
     status: 429,
     headers: { 'x-infrabin-attempt': '1', 'retry-after': '2' },
   })
@@ -46,7 +46,7 @@ t.test('a bad parameter is named, and is not counted as a try', async (t) => {
 t.test('counts expire, and the least recently used gives way', async (t) => {
   const counter = new AttemptCounter()
   const times = [0, KEY_LIFETIME_MS - 1, 2 * KEY_LIFETIME_MS]
-  t.same(
+  t.strictSame(
     times.map((now) => counter.next('k', 9, now)),
     [1, 2, 1],
   )
@@ -54,7 +54,7 @@ t.test('counts expire, and the least recently used gives way', async (t) => {
   const full = new AttemptCounter()
   for (const key of [undefined, 'kept', 'old', 'kept']) full.next(key, 9, 0)
   for (let i = 1; i < MAX_KEYS; i++) full.next(String(i), 9, 0)
-  t.same(
+  t.strictSame(
     ['kept', 'old', undefined].map((key) => full.next(key, 9, 0)),
     [3, 1, 2],
   )

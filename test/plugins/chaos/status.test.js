@@ -26,15 +26,15 @@ t.test('weights hold, and a seed repeats them', async (t) => {
   const statuses = await draw('a', 500)
   nearRate(t, tally(statuses, 503), 500, 0.1)
   t.equal(tally(statuses, 200) + tally(statuses, 503), 500)
-  t.same(await draw('a', 60), statuses.slice(0, 60))
-  t.notSame(await draw('b', 60), statuses.slice(0, 60))
+  t.strictSame(await draw('a', 60), statuses.slice(0, 60))
+  t.strictNotSame(await draw('b', 60), statuses.slice(0, 60))
 })
 
 t.test('the parser of weighted statuses', async (t) => {
   t.throws(() => parseStatuses('200:0,503:0'), /every weight/)
   for (const text of ['200:-1', '200:', '200:1:2', '200:1e999'])
     t.throws(() => parseStatuses(text), /the weight/, text)
-  t.same(
+  t.strictSame(
     [0.2, 0.3].map((point) => parseStatuses('200:.25, 503:0.75')(() => point)),
     [200, 503],
   )
@@ -60,7 +60,7 @@ t.test('the query and a JSON object become headers, with their case and repeats'
     'X-Count': 3,
   })
   t.equal(status, 202)
-  t.has(headers, {
+  t.hasStrict(headers, {
     'set-cookie': ['a=1', 'b=2'],
     'x-a': 'q, b, c',
     'x-count': '3',
@@ -89,7 +89,7 @@ t.test('a parameter that cannot be a header gets a 400, and sets none', async (t
   ]) {
     const answer = await request(`/status/302?X-Good=1&${query}`, { body })
     t.match(answer, { status: 400, text }, query || body.slice(0, 20))
-    t.same([answer.headers['x-good'], answer.headers.location], [undefined, undefined])
+    t.strictSame([answer.headers['x-good'], answer.headers.location], [undefined, undefined])
   }
   neverCrashes(t, 'any query and body', fc.tuple(fc.string({ unit: 'binary' }), fc.json()), ([query, body]) =>
     askedHeaders(new URLSearchParams(query), Buffer.from(body), 1000),

@@ -10,12 +10,15 @@ const digest = (body) => ({ bytes: body.length, sha256: createHash('sha256').upd
 t.test('counts and hashes a body beyond MAX_BODY_SIZE, however it is framed', async (t) => {
   const { request, ports } = await serve(t, { MAX_BODY_SIZE: '1KiB', H2C_PORT: '0' })
   const body = randomBytes(3_000_000)
-  t.has((await request('/upload', { method: 'PUT', body })).json, digest(body))
-  t.has((await request('/upload', { body, headers: { 'transfer-encoding': 'chunked' } })).json, digest(body))
-  t.has((await request('/upload')).json, digest(''))
+  t.hasStrict((await request('/upload', { method: 'PUT', body })).json, digest(body))
+  t.hasStrict(
+    (await request('/upload', { body, headers: { 'transfer-encoding': 'chunked' } })).json,
+    digest(body),
+  )
+  t.hasStrict((await request('/upload')).json, digest(''))
   const { call } = http2Client(t, `http://127.0.0.1:${ports.h2c}`)
-  t.has(JSON.parse((await call('/upload', { body })).text), digest(body))
-  t.has(JSON.parse((await call('/delay/10ms/upload')).text), digest(''))
+  t.hasStrict(JSON.parse((await call('/upload', { body })).text), digest(body))
+  t.hasStrict(JSON.parse((await call('/delay/10ms/upload')).text), digest(''))
 })
 
 t.test('a body that stalls gets a 408 that says how far it came', async (t) => {

@@ -44,7 +44,7 @@ t.test('registers with a check that follows readiness, and deregisters as shutdo
     Tags: ['a', 'b'],
     Meta: { pod: 'p', version: 'v2' },
   })
-  t.has(agent.requests[0], { method: 'PUT', headers: { 'x-consul-token': 'acl-token' } })
+  t.hasStrict(agent.requests[0], { method: 'PUT', headers: { 'x-consul-token': 'acl-token' } })
   t.equal((await call(Check.HTTP)).status, 200)
   await pod.post('/healthcheck/readiness/fail')
   t.equal((await call(Check.HTTP)).status, 503)
@@ -65,7 +65,7 @@ t.test('Connect, an https agent, and a pod without probes', async (t) => {
     DISABLED_GROUPS: 'probes',
   })
   const { Connect, Check } = await agent.registered()
-  t.same([Connect, Check.TCP, Check.HTTP], [{ SidecarService: {} }, `127.0.0.1:${port}`, undefined])
+  t.strictSame([Connect, Check.TCP, Check.HTTP], [{ SidecarService: {} }, `127.0.0.1:${port}`, undefined])
 })
 
 t.test('an agent that is down stops neither the start nor the shutdown', async (t) => {
@@ -107,7 +107,7 @@ t.test('a registration in progress at shutdown does not outlive the pod', async 
   const stopped = service.stop()
   setTimeout(release, 100)
   await Promise.all([stopped, held])
-  t.same([agent.requests.length, agent.services.size], [2, 0])
+  t.strictSame([agent.requests.length, agent.services.size], [2, 0])
 })
 
 t.test('settings', async (t) => {

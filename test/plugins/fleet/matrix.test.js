@@ -23,13 +23,13 @@ t.test('every pod probes every other, whatever its probes, faults and egress pol
   await b.post('/healthcheck/readiness/fail', undefined, bearer('t'))
   await b.post('/faults', { status: 503 }, bearer('t'))
   const matrix = (await a.request('/fleet/matrix', bearer('t'))).json
-  t.same(reached(matrix), { a: 'bc', b: 'ac', c: 'ab' })
+  t.strictSame(reached(matrix), { a: 'bc', b: 'ac', c: 'ab' })
   t.match(matrix, {
     status: 'ok',
     sampled: false,
     pods: { 1: { zone: 'z', links: [{ duration_ms: Number }] } },
   })
-  t.same(matrix.broken, [])
+  t.strictSame(matrix.broken, [])
 })
 
 t.test('a link that fails one way is pinned to its pair', async (t) => {
@@ -55,11 +55,11 @@ t.test('above FLEET_MATRIX_PEERS, each pod probes the same sample whoever asks',
   const [a, b] = await fleetOf(t, Array(5).fill({ FLEET_MATRIX_PEERS: '2' }))
   const matrix = (await a.request('/fleet/matrix')).json
   t.match(matrix, { status: 'ok', sampled: true })
-  t.same(
+  t.strictSame(
     Object.values(reached(matrix)).map(({ length }) => length),
     [2, 2, 2, 2, 2],
   )
-  t.same(reached((await b.request('/fleet/matrix')).json), reached(matrix))
+  t.strictSame(reached((await b.request('/fleet/matrix')).json), reached(matrix))
 })
 
 t.test('samples', async (t) => {

@@ -35,7 +35,7 @@ t.test("shows each pod's place, probes and faults", async (t) => {
   const { pods, hint } = (await a.request('/fleet')).json
   t.equal(hint, null)
   t.equal(pods.length, 3)
-  t.has(pods, [
+  t.hasStrict(pods, [
     { pod: 'a', address: a.address, self: true, reachable: true, ready: true, live: true, version: null },
     {
       pod: 'b',
@@ -48,7 +48,7 @@ t.test("shows each pod's place, probes and faults", async (t) => {
     },
     { pod: 'c', ready: true, live: false, error: null },
   ])
-  t.same(pods[2].faults, [])
+  t.strictSame(pods[2].faults, [])
 })
 
 t.test('a pod that is gone keeps its name, and its state is unknown', async (t) => {
@@ -110,7 +110,7 @@ t.test('a pod under two addresses shows once, and one that is not listed still s
     FLEET_TIMEOUT: '20s',
     PEERS: `127.0.0.1:${b.port} backend.test:${b.port} other.test`,
   })
-  t.same(
+  t.strictSame(
     (await a.request('/fleet')).json.pods.map(({ pod }) => pod),
     ['a', 'b'],
   )

@@ -15,7 +15,7 @@ t.test('any pod brings back an unready one, by name or by address', async (t) =>
     failed: 0,
     pods: [{ pod: 'b', address: b.address, status: 'ok', status_code: 204 }],
   })
-  t.same([a.app.probes.readiness.passing, b.app.probes.readiness.passing], [true, false])
+  t.strictSame([a.app.probes.readiness.passing, b.app.probes.readiness.passing], [true, false])
   await post(`/fleet/pods/${b.address}/healthcheck/readiness/pass`)
   t.equal(b.app.probes.readiness.passing, true)
   await post('/fleet/pods/a/healthcheck/readiness/fail')
@@ -43,8 +43,8 @@ t.test('the method, target, headers and body arrive as they were sent', async (t
   const headers = { 'x-twice': ['1', '2'], authorization: 'Bearer x', origin: url, 'x-request-id': 'r1' }
   await request('/base/fleet/pods/rec/a%2Fb/../c//?x=%20&x=/', { method: 'PROPFIND', body, headers })
   const got = peer.requests.at(-1)
-  t.has(got, { method: 'PROPFIND', url: '/a%2Fb/../c//?x=%20&x=/', body })
-  t.has(got.headers, {
+  t.hasStrict(got, { method: 'PROPFIND', url: '/a%2Fb/../c//?x=%20&x=/', body })
+  t.hasStrict(got.headers, {
     'x-twice': '1, 2',
     authorization: 'Bearer x',
     'x-request-id': 'r1',
@@ -61,7 +61,7 @@ t.test('a change reaches this pod after the others have answered', async (t) => 
   })
   const pod = await serve(t, { POD_NAME: 'a', PEERS: peer.address, FLEET_TIMEOUT: '20s' })
   t.match((await pod.post('/fleet/all/healthcheck/readiness/fail')).json.pods, [{ pod: 'a' }, { pod: 'rec' }])
-  t.same([readyMeanwhile, pod.app.probes.readiness.passing], [200, false])
+  t.strictSame([readyMeanwhile, pod.app.probes.readiness.passing], [200, false])
 })
 
 t.test('an answer is limited in size and time, and a redirect is not followed', async (t) => {
@@ -108,13 +108,13 @@ t.test('relays do not nest, by any way', async (t) => {
   const [a] = await fleetOf(t, [{}, {}])
   const codes = async (path) => (await a.request(path)).json.pods.map(({ status_code }) => status_code)
   for (const path of ['fleet/all/', 'fleet/pods/a/', '%66leet/all/', 'fleet', 'fleet/matrix'])
-    t.same(await codes(`/fleet/all/${path}`), [508, 508], path)
-  t.same(await codes('/fleet/pods/b/fleet/all/'), [508])
-  t.same(await codes('/fleet/pods/b/fleet'), [200], "one pod's view can be asked for")
+    t.strictSame(await codes(`/fleet/all/${path}`), [508, 508], path)
+  t.strictSame(await codes('/fleet/pods/b/fleet/all/'), [508])
+  t.strictSame(await codes('/fleet/pods/b/fleet'), [200], "one pod's view can be asked for")
 
   const url = `${a.url}/fleet/all/`
   const { pods } = (await a.post('/fleet/all/proxy', [{ url }])).json
-  t.same(
+  t.strictSame(
     pods.map(({ json }) => json[url].status_code),
     [508, 508],
   )

@@ -72,7 +72,7 @@ t.test('unreachable or silent is a 502 with the reason', async (t) => {
     [{ AWS_METADATA_URL: silent.url }, 'ReadTimeout'],
   ]) {
     const { status, json } = await (await serve(t, env)).request('/aws/ami-id')
-    t.has({ status, ...json }, { status: 502, message: 'aws metadata endpoint not available', reason })
+    t.hasStrict({ status, ...json }, { status: 502, message: 'aws metadata endpoint not available', reason })
   }
 })
 
@@ -96,7 +96,7 @@ t.test('it stays under latest/meta-data/ and away from credentials', async (t) =
   ]) {
     t.match(await request(`/aws/${path}`), { status: 403, text: /AWS_ALLOW_CREDENTIALS/ }, path)
   }
-  t.same(asked, [])
+  t.strictSame(asked, [])
   const allowed = await withMetadata(t, { token: 'given' }, { AWS_ALLOW_CREDENTIALS: 'yes' })
   t.match((await allowed.request('/aws/iam/security-credentials/role')).text, 'keys')
 })

@@ -33,7 +33,7 @@ t.test('secrets are masked, and nothing else', async (t) => {
   )
   const all = (await request('/env')).json
   for (const [name, [value, shown = value]] of Object.entries(cases)) {
-    t.same([all[name], (await request(`/env/${name}`)).json[name]], [shown, shown], name)
+    t.strictSame([all[name], (await request(`/env/${name}`)).json[name]], [shown, shown], name)
   }
 })
 
@@ -42,5 +42,5 @@ t.test('ENV_REVEAL shows secrets, but never our own, under any name', async (t) 
   const { json } = await (await serve(t, env)).request('/env', {
     headers: { authorization: 'Bearer sesame-1' },
   })
-  t.has(json, { AUTH_TOKEN: MASK, COPY: MASK, DB_PASSWORD: 'x' })
+  t.hasStrict(json, { AUTH_TOKEN: MASK, COPY: MASK, DB_PASSWORD: 'x' })
 })

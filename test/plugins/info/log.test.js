@@ -12,7 +12,7 @@ t.test('each severity gives one line, whatever LOG_LEVEL is', async (t) => {
   ]) {
     const message = `${level} %s\n{"forged":1}`
     t.equal((await post('/log', { message, severity })).status, 200)
-    t.has(await logged({ msg: message }), { level, severity: severity ?? 'INFO' })
+    t.hasStrict(await logged({ msg: message }), { level, severity: severity ?? 'INFO' })
   }
 })
 

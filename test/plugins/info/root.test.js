@@ -12,7 +12,7 @@ t.test('GET / says who is answering', async (t) => {
     ZONE: 'z',
   }
   const { json } = await (await serve(t, env)).request('/')
-  t.has(json, {
+  t.hasStrict(json, {
     hostname: hostname(),
     message: 'infrabin is running',
     version: 'v2',

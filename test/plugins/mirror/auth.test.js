@@ -22,7 +22,7 @@ t.test('200 for the test credentials, 401 for none of that scheme, 403 for wrong
     const answers = await Promise.all(
       ['/auth', '/auth/basic', '/auth/bearer'].map((path) => request(path, { headers })),
     )
-    t.same(
+    t.strictSame(
       answers.map(({ status }) => status),
       expected,
       JSON.stringify(headers),

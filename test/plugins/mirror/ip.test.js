@@ -17,7 +17,7 @@ t.test('TRUST_PROXY decides how far back the forwarded addresses count', async (
     ['10.0.0.0/8', '127.0.0.1'],
   ]) {
     const answer = await (await serve(t, { TRUST_PROXY })).request('/ip', { headers })
-    t.same(
+    t.strictSame(
       [answer.text, answer.headers['content-type']],
       [expected, 'text/plain; charset=utf-8'],
       TRUST_PROXY,

@@ -23,7 +23,7 @@ t.test('every method gets its headers and body back, byte for byte', async (t) =
       port,
       `${method} /mirror HTTP/1.1\r\n${headers}Connection: close\r\nContent-Length: 256\r\n\r\n${BYTES}`,
     )
-    t.same([answer.status, answer.body], [200, method === 'HEAD' ? '' : BYTES], method)
+    t.strictSame([answer.status, answer.body], [200, method === 'HEAD' ? '' : BYTES], method)
     t.match(answer.head, headers)
   }
 })

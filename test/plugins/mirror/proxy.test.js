@@ -22,7 +22,7 @@ t.test('reports status and headers as the target spelled them', async (t) => {
     method: 'pUt',
   })
   t.match(result, { status: 'ok', status_code: 418, headers: { 'x-MiXed': '1, 2' }, duration_ms: Number })
-  t.has(web.requests[0], {
+  t.hasStrict(web.requests[0], {
     method: 'PUT',
     url: '/a?b',
     headers: { host: `backend.test:${web.port}`, authorization: `Basic ${btoa('u:p@')}` },
@@ -40,7 +40,7 @@ t.test('a payload goes as text, JSON or a form', async (t) => {
     payload: { a: [1, 'b c'] },
     headers: { 'Content-Type': form },
   })
-  t.same(
+  t.strictSame(
     web.requests.map(({ headers, body }) => [headers['content-type'], String(body)]),
     [
       [undefined, 'é'],
@@ -54,7 +54,7 @@ t.test('a payload may be as large as MAX_BODY_SIZE lets it, for several callers 
   const [pod, web] = [await serve(t), await httpServer(t)]
   const entry = { url: web.url, method: 'POST', payload: 'x'.repeat(9 * 2 ** 20) }
   await Promise.all([1, 2, 3, 4].map(() => one(pod, entry)))
-  t.same(
+  t.strictSame(
     web.requests.map(({ body }) => body.length),
     Array(4).fill(9 * 2 ** 20),
   )
@@ -76,7 +76,7 @@ t.test('a bad list is a 400, and nothing is called', async (t) => {
     t.equal((await post('/proxy', body)).status, 400)
   }
   t.strictSame((await post('/proxy', [{ url }, { method: 'GET' }])).json, { message: 'url missing' })
-  t.same(web.requests, [])
+  t.strictSame(web.requests, [])
 })
 
 t.test('entries run at once', async (t) => {
@@ -88,7 +88,7 @@ t.test('entries run at once', async (t) => {
     '/proxy',
     Array.from({ length: 20 }, (_, i) => ({ url: `${web.url}/${i}` })),
   )
-  t.same(
+  t.strictSame(
     Object.values(json).map(({ status }) => status),
     Array(20).fill('ok'),
   )
@@ -130,7 +130,7 @@ t.test('redirects keep a body only for 307 and 308, and credentials only for the
       headers: { authorization: 'a' },
     })
   }
-  t.same(
+  t.strictSame(
     to.requests.map(({ method, body, headers }) => [method, String(body), headers.authorization]),
     [
       ['GET', '', undefined],
@@ -150,16 +150,16 @@ t.test('the policy judges resolved addresses, odd spellings and every redirect',
     )
   }
   const byName = await serve(t, { EGRESS_DENY: 'other.*' })
-  t.has(await one(byName, { url: `${from.url}/?to=http://other.test:${to.port}` }), {
+  t.hasStrict(await one(byName, { url: `${from.url}/?to=http://other.test:${to.port}` }), {
     reason: 'EgressDenied',
   })
-  t.same([from.requests.length, to.requests.length], [1, 0])
+  t.strictSame([from.requests.length, to.requests.length], [1, 0])
 })
 
 t.test('a dead address gives way to the next', async (t) => {
   const web = await httpServer(t)
   const pod = await serve(t, { HOSTS_FILE: tempFile(t, '127.0.0.2 two.test\n127.0.0.1 two.test\n') })
-  t.has(await one(pod, { url: `http://two.test:${web.port}` }), { status: 'ok' })
+  t.hasStrict(await one(pod, { url: `http://two.test:${web.port}` }), { status: 'ok' })
 })
 
 t.test('http_proxy as host:port or a URL, in either case, and no_proxy', async (t) => {
@@ -171,14 +171,14 @@ t.test('http_proxy as host:port or a URL, in either case, and no_proxy', async (
     await via({ HTTP_PROXY: `http://u:p@${proxy.address}`, no_proxy: 'end.test,backend.test:1,10.0.0.0/8' }),
     'test-proxy',
   )
-  t.has(proxy.requests[1], { url, headers: { 'proxy-authorization': `Basic ${btoa('u:p')}` } })
+  t.hasStrict(proxy.requests[1], { url, headers: { 'proxy-authorization': `Basic ${btoa('u:p')}` } })
   for (const NO_PROXY of ['*', '.test', `a, backend.test:${web.port}`])
     t.equal(await via({ http_proxy: proxy.address, NO_PROXY }), undefined, NO_PROXY)
-  t.has(await one(await serve(t, { http_proxy: '127.0.0.1:9' }), { url }), {
+  t.hasStrict(await one(await serve(t, { http_proxy: '127.0.0.1:9' }), { url }), {
     reason: 'ProxyError',
     code: 'ECONNREFUSED',
   })
-  t.has(await one(await serve(t, { http_proxy: proxy.address, EGRESS_DENY: '127.0.0.1' }), { url }), {
+  t.hasStrict(await one(await serve(t, { http_proxy: proxy.address, EGRESS_DENY: '127.0.0.1' }), { url }), {
     reason: 'EgressDenied',
   })
 })
@@ -187,8 +187,8 @@ t.test('https goes through a tunnel', async (t) => {
   const tls = await certificate()
   const [proxy, web] = [await proxyServer(t), await httpServer(t, undefined, { tls })]
   const pod = await serveProcess(t, { https_proxy: proxy.url, NODE_EXTRA_CA_CERTS: tempFile(t, tls.cert) })
-  t.has(await one(pod, { url: `https://backend.test:${web.port}` }), { status: 'ok', status_code: 200 })
-  t.same(proxy.tunnels, [`backend.test:${web.port}`])
+  t.hasStrict(await one(pod, { url: `https://backend.test:${web.port}` }), { status: 'ok', status_code: 200 })
+  t.strictSame(proxy.tunnels, [`backend.test:${web.port}`])
   t.match(await one(pod, { url: 'https://backend.test:9' }), { reason: 'ProxyError', detail: /502/ })
 })
 
@@ -221,15 +221,19 @@ t.test('an entry can ask for the body, up to a size', async (t) => {
   const pod = await serve(t)
   const get = (path, options) => one(pod, { url: web.url + path, ...options })
   t.notOk('body' in (await get('/json')))
-  t.has(await get('/json', { body: true }), { body: '{"a":1}', body_truncated: false, json: { a: 1 } })
-  t.has(await get('/binary', { body: true }), { body: 'Yf8A', body_encoding: 'base64' })
-  t.has(await get('/binary', { max_body: 2 }), {
+  t.hasStrict(await get('/json', { body: true }), { body: '{"a":1}', body_truncated: false, json: { a: 1 } })
+  t.hasStrict(await get('/binary', { body: true }), { body: 'Yf8A', body_encoding: 'base64' })
+  t.hasStrict(await get('/binary', { max_body: 2 }), {
     body: 'Yf8=',
     body_encoding: 'base64',
     body_truncated: true,
   })
-  t.has(await get('/text', { max_body: 5 }), { body: 'aé', body_encoding: 'utf8', body_truncated: true })
-  t.has(await get('/text', { max_body: 6 }), { body: 'aé€', body_truncated: false })
+  t.hasStrict(await get('/text', { max_body: 5 }), {
+    body: 'aé',
+    body_encoding: 'utf8',
+    body_truncated: true,
+  })
+  t.hasStrict(await get('/text', { max_body: 6 }), { body: 'aé€', body_truncated: false })
   t.equal((await get('/big', { body: true })).body.length, 65_536)
 
   const refusal = (max_body) =>

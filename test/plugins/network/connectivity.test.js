@@ -26,7 +26,7 @@ t.test('the defaults come from settings, and any HTTP status counts as reachable
     ['POST', '/status'],
   ]) {
     const { json } = await request(path, { method })
-    t.has(
+    t.hasStrict(
       json,
       { dns: { status: 'ok', addresses: ['127.0.0.2'] }, egress: { status: 'ok', status_code: 500 } },
       `${method} ${path}`,
@@ -55,7 +55,7 @@ t.test('each way that DNS fails is told apart', async (t) => {
 
 t.test('a silent first server leaves time for the second', async (t) => {
   const nameservers = [(await dnsServer(t, {}, 'SILENT')).address, (await dnsServer(t, ZONE)).address]
-  t.has((await (await serve(t)).post('/connectivity', { nameservers })).json.dns, {
+  t.hasStrict((await (await serve(t)).post('/connectivity', { nameservers })).json.dns, {
     status: 'ok',
     nameserver: nameservers[1],
   })
@@ -77,6 +77,6 @@ t.test("a caller's nameserver and URL pass the egress policy", async (t) => {
   const [dns, web] = [await dnsServer(t, ZONE), await httpServer(t)]
   const { post } = await serve(t, { EGRESS_DENY: '127.0.0.0/8' })
   const { json } = await post('/connectivity', { nameservers: [dns.address], egress_url: web.url })
-  t.has(json, { dns: { reason: 'EgressDenied' }, egress: { reason: 'EgressDenied' } })
-  t.same([dns.questions, web.requests], [[], []])
+  t.hasStrict(json, { dns: { reason: 'EgressDenied' }, egress: { reason: 'EgressDenied' } })
+  t.strictSame([dns.questions, web.requests], [[], []])
 })

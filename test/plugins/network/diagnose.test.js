@@ -15,14 +15,17 @@ t.test('options come from the query, the body or both', async (t) => {
   const { port, requests } = await httpServer(t)
   const dns = await dnsServer(t, { 'a.test': { A: ['127.0.0.1'] } })
   const path = `/diagnose?target=http://a.test:${port}&nameservers=127.0.0.1:9,${dns.address}&family=4&timeout=20`
-  t.has((await request(`${path}&method=HEAD`)).json, {
+  t.hasStrict((await request(`${path}&method=HEAD`)).json, {
     status: 'ok',
     timeout_ms: 20_000,
     host: 'a.test',
     port,
   })
-  t.has((await post(path, { method: 'DELETE', timeout: '25s' })).json, { status: 'ok', timeout_ms: 25_000 })
-  t.same(
+  t.hasStrict((await post(path, { method: 'DELETE', timeout: '25s' })).json, {
+    status: 'ok',
+    timeout_ms: 25_000,
+  })
+  t.strictSame(
     requests.map(({ method }) => method),
     ['HEAD', 'DELETE'],
   )
@@ -103,7 +106,7 @@ t.test('the manual lists every cause, and no other', async (t) => {
   const listed = [...manual.matchAll(/^\| `(\w+)` \| (?:policy|dns|tcp|tls|http)\b/gm)].map(
     ([, cause]) => cause,
   )
-  t.same(listed, CAUSES)
+  t.strictSame(listed, CAUSES)
 })
 
 t.test('a query takes the usual spellings of a switch and a family', async (t) => {

@@ -11,13 +11,13 @@ t.test('each probe is switched on its own', async (t) => {
   for (const name of NAMES) {
     t.strictSame((await pod.request(`/healthcheck/${name}`)).json, { message: `${name} probe healthy` })
     t.match(await pod.post(`/healthcheck/${name}/fail`), { status: 204, text: /^$/ })
-    t.same(
+    t.strictSame(
       await statuses(pod),
       NAMES.map((each) => (each === name ? 503 : 200)),
     )
     t.equal((await pod.post(`/healthcheck/${name}/pass`)).status, 204)
   }
-  t.same(await statuses(pod), [200, 200, 200])
+  t.strictSame(await statuses(pod), [200, 200, 200])
 })
 
 t.test('?for= reverts by itself, also when it is asked for twice', async (t) => {
@@ -52,7 +52,7 @@ t.test('a bad, misspelt or misplaced duration changes nothing', async (t) => {
       { status: 400, text: /in the query/ },
       body,
     )
-  t.same(await statuses(pod), [200, 200, 200])
+  t.strictSame(await statuses(pod), [200, 200, 200])
   t.equal((await pod.post('/healthcheck/readiness/fail', { reason: 'for a drill' })).status, 204)
 })
 
@@ -70,12 +70,12 @@ t.test('GET /healthcheck shows who polled last', async (t) => {
 
 t.test('STARTUP_DELAY holds startup and readiness, and START_UNREADY outlasts it', async (t) => {
   const slow = await serve(t, { STARTUP_DELAY: '1h' })
-  t.same(await statuses(slow), [200, 503, 503])
+  t.strictSame(await statuses(slow), [200, 503, 503])
   t.match((await slow.request('/healthcheck/startup')).text, /STARTUP_DELAY/)
 
   const unready = await serve(t, { STARTUP_DELAY: '50ms', START_UNREADY: 'true' })
   await until(() => unready.app.probes.startup.passing)
-  t.same(await statuses(unready), [200, 503, 200])
+  t.strictSame(await statuses(unready), [200, 503, 200])
   await unready.post('/healthcheck/readiness/pass')
-  t.same(await statuses(unready), [200, 200, 200])
+  t.strictSame(await statuses(unready), [200, 200, 200])
 })

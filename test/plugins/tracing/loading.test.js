@@ -7,7 +7,10 @@ const loaded = (name) => Object.keys(createRequire(import.meta.url).cache).some(
 
 t.test('OpenTelemetry is loaded only when it is configured', async (t) => {
   const { app } = await serve(t)
-  t.same([loaded('sdk-trace-base'), app.hasPlugin('tracing'), app.hasPlugin('consul')], [false, false, false])
+  t.strictSame(
+    [loaded('sdk-trace-base'), app.hasPlugin('tracing'), app.hasPlugin('consul')],
+    [false, false, false],
+  )
   await serve(t, (await otlpReceiver(t)).env)
-  t.same([loaded('sdk-trace-base'), loaded('exporter-trace-otlp-proto')], [true, false])
+  t.strictSame([loaded('sdk-trace-base'), loaded('exporter-trace-otlp-proto')], [true, false])
 })

@@ -26,7 +26,7 @@ t.test("a request's span names its route, its pod and its outcome", async (t) =>
   for (const path of ['/healthcheck/readiness', '/metrics', '/status/503?token=hunter2', '/nowhere'])
     await request(path)
   const spans = await receiver.received(2)
-  t.has(spans, [
+  t.hasStrict(spans, [
     {
       name: 'GET /status/:code',
       kind: 'server',
@@ -37,7 +37,7 @@ t.test("a request's span names its route, its pod and its outcome", async (t) =>
     { name: 'GET', failed: false },
   ])
   t.notMatch(JSON.stringify(spans), /hunter2/)
-  t.has(receiver.requests[0], { url: '/v1/traces', headers: { 'x-key': 'a b==' } })
+  t.hasStrict(receiver.requests[0], { url: '/v1/traces', headers: { 'x-key': 'a b==' } })
   await logged({ trace_id: spans[0].traceId, status: 503 })
   t.notOk(trace.getTracer('host').startSpan('x').isRecording(), 'nothing is registered globally')
 })
@@ -72,11 +72,15 @@ t.test('B3 is continued, and passed on in the form that it came in', async (t) =
   const spans = await receiver.received(4)
   const [first, second] = spans.filter(({ kind }) => kind === 'client')
   t.equal(outline(spans, SPAN).length, 4)
-  t.has(web.requests[0].headers, {
+  t.hasStrict(web.requests[0].headers, {
     b3: `${TRACE}-${first.spanId}-1`,
     traceparent: `00-${TRACE}-${first.spanId}-01`,
   })
-  t.has(web.requests[1].headers, { 'x-b3-traceid': short, 'x-b3-spanid': second.spanId, 'x-b3-sampled': '1' })
+  t.hasStrict(web.requests[1].headers, {
+    'x-b3-traceid': short,
+    'x-b3-spanid': second.spanId,
+    'x-b3-sampled': '1',
+  })
   t.notOk(web.requests[1].headers['x-b3-parentspanid'])
 })
 
@@ -91,7 +95,7 @@ t.test(
     await service.stop()
     t.match(web.requests[0].headers, { traceparent: new RegExp(`^00-${TRACE}-.{16}-00$`), tracestate: 'k=v' })
     t.equal(web.requests[1].headers.traceparent, 'on purpose')
-    t.same(receiver.spans(), [])
+    t.strictSame(receiver.spans(), [])
   },
 )
 
@@ -130,7 +134,7 @@ t.test('an injected fault and a client that leaves show in the span', async (t) 
   await until(() => app.metrics.inFlight === 1)
   leave.abort()
   await t.rejects(asked)
-  t.same(
+  t.strictSame(
     (await receiver.received(2)).map(({ attributes }) => attributes['error.type']),
     ['500', 'client_left'],
   )
@@ -154,7 +158,7 @@ t.test('a receiver that refuses or hangs is logged, and stops nothing', async (t
   })
   await pod.request('/')
   t.match(await pod.logged(/spans are being lost: .*\/in: Bad Request/), { level: 'warn' })
-  t.has(picky.requests[0], { url: '/in', headers: { 'content-type': 'application/x-protobuf' } })
+  t.hasStrict(picky.requests[0], { url: '/in', headers: { 'content-type': 'application/x-protobuf' } })
   status = 200
   await pod.request('/')
   await pod.logged(/spans reach .* again/)
@@ -175,7 +179,7 @@ t.test('tracing can be switched off, or sampled down to nothing', async (t) => {
     const { request, service, receiver } = await traced(t, env)
     await request('/')
     await service.stop()
-    t.same(receiver.spans(), [], JSON.stringify(env))
+    t.strictSame(receiver.spans(), [], JSON.stringify(env))
   }
 })
 

@@ -6,7 +6,7 @@ const BROWSER = { accept: 'text/html,application/xhtml+xml,*/*;q=0.8' }
 
 t.test('a browser at / is sent to the dashboard, and other clients get the JSON', async (t) => {
   const { request } = await serve(t, { BASE_PATH: '/base' })
-  t.has(await request('/base/', { headers: BROWSER }), {
+  t.hasStrict(await request('/base/', { headers: BROWSER }), {
     status: 302,
     headers: { location: '/base/ui', vary: 'accept' },
   })
@@ -19,7 +19,10 @@ t.test('a browser at / is sent to the dashboard, and other clients get the JSON'
 t.test('without the dashboard, a browser gets the JSON too', async (t) => {
   for (const env of [{ DISABLED_GROUPS: 'ui' }, { DISABLED_ROUTES: '/ui' }]) {
     const { request } = await serve(t, env)
-    t.same([(await request('/', { headers: BROWSER })).status, (await request('/ui')).status], [200, 404])
+    t.strictSame(
+      [(await request('/', { headers: BROWSER })).status, (await request('/ui')).status],
+      [200, 404],
+    )
   }
 })
 
@@ -48,8 +51,8 @@ t.test('/ui/session checks credentials without a challenge', async (t) => {
 t.test('faults spare the dashboard, and /ping closes its connection even when they hit it', async (t) => {
   const { request, post } = await serve(t)
   const ping = () => request('/ping', { headers: { connection: 'keep-alive' } })
-  t.has(await ping(), { status: 204, headers: { connection: 'close' } })
+  t.hasStrict(await ping(), { status: 204, headers: { connection: 'close' } })
   await post('/faults', { status: 503 })
-  t.has(await ping(), { status: 503, headers: { connection: 'close' } })
+  t.hasStrict(await ping(), { status: 503, headers: { connection: 'close' } })
   t.equal((await request('/ui')).status, 200)
 })

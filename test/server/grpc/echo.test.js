@@ -53,19 +53,19 @@ t.test('the three kinds of stream', async (t) => {
   const { echo, app } = await start(t)
   const pairs = ({ answers }) => answers.map(({ sequence, message }) => `${sequence}${message}`)
   const down = await follow(() => echo.ServerStream({ message: 'x', count: 2, status: 'ABORTED' })).ended
-  t.same([pairs(down), down.code], [['1x', '2x'], 'ABORTED'])
+  t.strictSame([pairs(down), down.code], [['1x', '2x'], 'ABORTED'])
 
   const up = follow((done) => echo.ClientStream(done))
   for (const message of 'abc') up.call.write({ message })
   up.call.end()
-  t.same(pairs(await up.ended), ['3c'])
+  t.strictSame(pairs(await up.ended), ['3c'])
 
   const both = follow(() => echo.BidiStream())
   both.call.write({ message: 'a' })
   await until(() => both.answers.length === 1)
   both.call.write({ message: 'b' })
   both.call.write({ status: 'INTERNAL' })
-  t.same([(await both.ended).code, pairs(both)], ['INTERNAL', ['1a', '2b']])
+  t.strictSame([(await both.ended).code, pairs(both)], ['INTERNAL', ['1a', '2b']])
   t.equal(app.buffered.bytes, 0)
 })
 

@@ -14,13 +14,13 @@ t.test('Check follows the switches, and faults spare it', async (t) => {
   const check = async (service) => (await unary(health, 'Check', { service })).answers[0].status
   const all = () => Promise.all(['', 'liveness', 'readiness'].map(check))
   await post('/faults', { status: 503 })
-  t.same(await all(), ['SERVING', 'SERVING', 'SERVING'])
+  t.strictSame(await all(), ['SERVING', 'SERVING', 'SERVING'])
   t.match(app.probes.liveness.lastPoll, { address: '127.0.0.1', userAgent: /grpc/ })
   await post('/healthcheck/readiness/fail')
-  t.same(await all(), ['NOT_SERVING', 'SERVING', 'NOT_SERVING'])
+  t.strictSame(await all(), ['NOT_SERVING', 'SERVING', 'NOT_SERVING'])
   await post('/healthcheck/readiness/pass')
   await post('/healthcheck/liveness/fail')
-  t.same(await all(), ['NOT_SERVING', 'NOT_SERVING', 'SERVING'])
+  t.strictSame(await all(), ['NOT_SERVING', 'NOT_SERVING', 'SERVING'])
   t.match(await unary(health, 'Check', { service: 'constructor' }), {
     code: 'NOT_FOUND',
     details: /"readiness"/,
@@ -45,11 +45,11 @@ t.test('Watch sends each change, and says NOT_SERVING before a drain ends it', a
   await service.stop()
   const { code, answers } = await ready.ended
   t.equal(code, 'UNAVAILABLE')
-  t.same(
+  t.strictSame(
     answers.map(({ status }) => status),
     ['SERVING', 'NOT_SERVING', 'SERVING', 'NOT_SERVING'],
   )
-  t.same((await unknown.ended).answers, [{ status: 'SERVICE_UNKNOWN' }])
+  t.strictSame((await unknown.ended).answers, [{ status: 'SERVICE_UNKNOWN' }])
 })
 
 t.test('DISABLED_GROUPS removes the services of those groups', async (t) => {

@@ -48,7 +48,7 @@ t.test('UDP returns any datagram', async (t) => {
 })
 
 t.test('UDP does not answer what may be another server', async (t) => {
-  t.same(
+  t.strictSame(
     [0, 7, 1023, 7000, 1024, 40_000].map((port) => mayLoop(port, 7000)),
     [true, true, true, true, false, false],
   )

@@ -9,13 +9,13 @@ export function binTests(t, serve) {
     t.match(json.id, /^[\da-f]{32}$/)
     t.equal(json.url, `${service.url}/b/${json.id}`)
     t.equal(Date.parse(json.expires_at) - Date.parse(json.created_at), 30 * 60_000)
-    t.has(json, { count: 0, received: 0, dropped: 0, bytes: 0, response: null })
-    t.same((await service.request(headers.location)).json, json)
+    t.hasStrict(json, { count: 0, received: 0, dropped: 0, bytes: 0, response: null })
+    t.strictSame((await service.request(headers.location)).json, json)
 
     t.equal((await service.request(headers.location, { method: 'DELETE' })).status, 204)
     t.equal((await service.request(headers.location, { method: 'DELETE' })).status, 404)
     t.equal((await binOn(service, json.id).send('x')).status, 404)
-    t.same((await service.request('/bins')).json.bins, [])
+    t.strictSame((await service.request('/bins')).json.bins, [])
   })
 
   t.test('a name is taken once, and its bin is left alone', async (t) => {
@@ -23,7 +23,7 @@ export function binTests(t, serve) {
     const bin = await makeBin(service, { id: 'alerts.v2' })
     await bin.send('kept')
     t.match(await service.post('/bins', { id: 'alerts.v2' }), { status: 409, text: /exists already/ })
-    t.same(await bin.bodies(), ['kept'])
+    t.strictSame(await bin.bodies(), ['kept'])
     for (const id of ['alerts.v2:requests', 'alerts.v2:order', '*', '%00'])
       t.equal((await service.request(`/bins/${id}`)).status, 404, id)
   })
@@ -48,7 +48,7 @@ export function binTests(t, serve) {
     await until(async () => (await bin.info()).expired_at)
     for (const answer of [bin.send('x'), bin.shift(), service.request(`${bin.path}/events`)])
       t.match(await answer, { status: 410, text: /expired at/ })
-    t.same((await service.request('/bins')).json.bins, [])
+    t.strictSame((await service.request('/bins')).json.bins, [])
 
     await makeBin(service, { id: 'brief' })
     await service.request(bin.path, { method: 'DELETE' })
@@ -63,8 +63,8 @@ export function binTests(t, serve) {
     await makeBin(service, { id: 'again' })
     await bin.send('new')
     t.equal((await service.request(`${bin.path}/requests/${first}`, { method: 'DELETE' })).status, 404)
-    t.same(await bin.page(`?before=${second}`), { requests: [], next: null })
-    t.same(await bin.bodies(), ['new'])
+    t.strictSame(await bin.page(`?before=${second}`), { requests: [], next: null })
+    t.strictSame(await bin.bodies(), ['new'])
   })
 
   t.test('BINS_AUTO_CREATE makes one bin, however many requests come first', async (t) => {

@@ -14,7 +14,7 @@ export function captureTests(t, serve) {
     })
     t.equal(sent.headers['x-infrabin-capture-id'], sent.json.id)
     const { json } = await service.request(`${bin.path}/requests/${sent.json.id}`)
-    t.has(json, {
+    t.hasStrict(json, {
       id: sent.json.id,
       bin: bin.id,
       method: 'PUT',
@@ -24,7 +24,7 @@ export function captureTests(t, serve) {
       client: { address: '127.0.0.1' },
       json: { grüße: '🙂' },
     })
-    t.same(await bin.page(), { requests: [json], next: null })
+    t.strictSame(await bin.page(), { requests: [json], next: null })
   })
 
   t.test('every kind of method, and a chunked body with a trailer', async (t) => {
@@ -32,13 +32,13 @@ export function captureTests(t, serve) {
     const bin = await makeBin(service)
     const methods = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PROPFIND', 'DELETE']
     for (const method of methods) await bin.send(method, { method })
-    t.same(
+    t.strictSame(
       (await bin.all()).reverse().map(({ method, body }) => [method, body]),
       methods.map((method) => [method, method]),
     )
     const head = `POST /b/${bin.id} HTTP/1.1\r\nHost: a\r\nConnection: close\r\nTransfer-Encoding: chunked`
     await rawCall(service.port, `${head}\r\n\r\n2\r\nab\r\n1\r\nc\r\n0\r\nSum: 6\r\n\r\n`)
-    t.has((await bin.all())[0], { body: 'abc', trailers: [['Sum', '6']] })
+    t.hasStrict((await bin.all())[0], { body: 'abc', trailers: [['Sum', '6']] })
   })
 
   t.test('the body downloads byte for byte, and never as a page', async (t) => {
@@ -54,12 +54,12 @@ export function captureTests(t, serve) {
       const { id } = (await bin.send(body, { headers })).json
       const download = await service.request(`${bin.path}/requests/${id}/body`)
       t.ok(download.body.equals(body))
-      t.has(download.headers, {
+      t.hasStrict(download.headers, {
         'content-type': 'application/octet-stream',
         'content-security-policy': 'sandbox',
       })
     }
-    t.has((await bin.all())[0], { body: 'packed', compressed: { encoding: 'gzip' } })
+    t.hasStrict((await bin.all())[0], { body: 'packed', compressed: { encoding: 'gzip' } })
   })
 
   t.test('a bin gives its own response, inside the sandbox', async (t) => {
@@ -75,7 +75,7 @@ export function captureTests(t, serve) {
       'Set-Cookie': ['a=1', 'b=2'],
       'Content-Security-Policy': '',
     }
-    t.has(await answer({ status: 503, headers, body: '<b>é</b>' }), {
+    t.hasStrict(await answer({ status: 503, headers, body: '<b>é</b>' }), {
       status: 503,
       text: '<b>é</b>',
       headers: {
@@ -86,8 +86,8 @@ export function captureTests(t, serve) {
     })
     t.match(await answer({ body: { ok: [] } }), { text: '{"ok":[]}', headers: { 'content-type': /json/ } })
     t.match(await answer({ status: 202 }), { status: 202, text: /^{"id":/ })
-    t.has(await answer({ status: 204 }), { status: 204, text: '' })
-    t.has(await answer({ body: '' }), { status: 200, text: '' })
+    t.hasStrict(await answer({ status: 204 }), { status: 204, text: '' })
+    t.hasStrict(await answer({ body: '' }), { status: 200, text: '' })
   })
 
   t.test('pages neither repeat nor skip while the bin changes', async (t) => {
@@ -99,12 +99,12 @@ export function captureTests(t, serve) {
     for (const id of [first.next, ids[5]])
       t.equal((await service.request(`${bin.path}/requests/${id}`, { method: 'DELETE' })).status, 204)
     const second = await bin.page(`?limit=6&before=${first.next}`)
-    t.same(
+    t.strictSame(
       [first, second].map(({ requests }) => requests.map(({ body }) => body).join('')),
       ['kjih', 'gedcba'],
     )
     t.equal(second.next, null)
-    t.has(await bin.info(), { count: 10, received: 12, dropped: 0 })
+    t.hasStrict(await bin.info(), { count: 10, received: 12, dropped: 0 })
     t.match(await service.request(`${bin.path}/requests/${ids[5]}`), { status: 404, text: /has no request/ })
   })
 
@@ -115,7 +115,7 @@ export function captureTests(t, serve) {
       const bin = await makeBin(service)
       for (let i = 0; i < 3; i++) await bin.send(body, { headers })
       t.equal((await bin.page()).requests.length, 1)
-      t.same(
+      t.strictSame(
         (await bin.bodies()).map((each) => each === text),
         [true, true, true],
       )

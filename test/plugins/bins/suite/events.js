@@ -8,10 +8,10 @@ export function eventTests(t, serve) {
     const bin = await makeBin(service)
     await bin.send('before')
     const stream = await bin.watch(t)
-    t.has(stream.response.headers, { 'x-accel-buffering': 'no' })
+    t.hasStrict(stream.response.headers, { 'x-accel-buffering': 'no' })
     await bin.fill('a\n\ndata: b', 'x'.repeat(1_500_000), 'c')
     const events = await stream.seen('request', 3)
-    t.same(
+    t.strictSame(
       events.map(({ id, data }) => [id, data]),
       (await bin.all())
         .slice(0, 3)
@@ -29,7 +29,7 @@ export function eventTests(t, serve) {
     const stream = await bin.watch(t)
     const body = '{\r\n\n"id":12345678901234567891\n}'
     await service.request(`/b/${bin.id}`, { body, headers: { 'content-type': 'application/json' } })
-    t.same(await stream.bodies(1), [body])
+    t.strictSame(await stream.bodies(1), [body])
     t.match((await bin.shift()).text, '"json":{"id":12345678901234567891}')
   })
 
@@ -43,8 +43,8 @@ export function eventTests(t, serve) {
     const rest = bin.fill(...sent.slice(150))
     const resumed = await bin.watch(t, '?after=ignored', { 'last-event-id': first.events[0].id })
     const ids = await rest
-    t.same(await resumed.bodies(250), sent)
-    t.same(await (await bin.watch(t, `?after=${ids.at(-3)}`)).bodies(2), ['248', '249'])
+    t.strictSame(await resumed.bodies(250), sent)
+    t.strictSame(await (await bin.watch(t, `?after=${ids.at(-3)}`)).bodies(2), ['248', '249'])
   })
 
   t.test('a stream sees the requests that a waiting shift takes at once', async (t) => {
@@ -52,7 +52,7 @@ export function eventTests(t, serve) {
     const bin = await makeBin(service)
     const stream = await bin.watch(t)
     for (const body of numbers(30)) await Promise.all([bin.shift('60s'), bin.send(body)])
-    t.same(await stream.bodies(30), numbers(30))
+    t.strictSame(await stream.bodies(30), numbers(30))
   })
 
   t.test('what left the bin meanwhile is counted in a gap', async (t) => {
@@ -62,7 +62,7 @@ export function eventTests(t, serve) {
     await service.request(`${bin.path}/requests/${ids[4]}`, { method: 'DELETE' })
     const stream = await bin.watch(t, '?after=0')
     await stream.seen('gap', 2)
-    t.same(
+    t.strictSame(
       stream.events.slice(1).map(({ id, data }) => [id, data.missed ?? data.body]),
       [
         [ids[1], 2],
@@ -80,7 +80,7 @@ export function eventTests(t, serve) {
     stream.response.pause()
     const ids = await bin.fill(...numbers(120).map((body) => body.padEnd(100_000)))
     stream.response.resume()
-    t.same(
+    t.strictSame(
       (await stream.seen('request', 120)).map(({ id }) => id),
       ids,
     )
@@ -98,7 +98,7 @@ export function eventTests(t, serve) {
     await makeBin(service, { id: 'again' })
     await bin.send('new')
     const resumed = await bin.watch(t, '', { 'last-event-id': last })
-    t.same(await resumed.bodies(1), ['new'])
+    t.strictSame(await resumed.bodies(1), ['new'])
     await service.service.stop()
     t.ok(await resumed.ended, 'the drain ends it cleanly')
   })

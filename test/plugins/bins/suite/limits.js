@@ -10,8 +10,8 @@ export function limitTests(t, serve) {
   t.test('a full bin drops its oldest, and counts it', async (t) => {
     const bin = await makeBin(await serve(t, { BINS_MAX_REQUESTS: '3' }))
     await bin.fill(...'abcde')
-    t.same(await bin.bodies(), ['e', 'd', 'c'])
-    t.has(await bin.info(), { count: 3, received: 5, dropped: 2 })
+    t.strictSame(await bin.bodies(), ['e', 'd', 'c'])
+    t.hasStrict(await bin.info(), { count: 3, received: 5, dropped: 2 })
   })
 
   t.test('a full bin does not drop a request that is being shifted', async (t) => {
@@ -22,8 +22,8 @@ export function limitTests(t, serve) {
     socket.destroy()
     await until(async () => (await bin.info()).count === 4)
     await bin.send('sixth')
-    t.same(await bin.bodies(), ['sixth', 'fifth', 'fourth'])
-    t.has(await bin.info(), { count: 3, dropped: 3 })
+    t.strictSame(await bin.bodies(), ['sixth', 'fifth', 'fourth'])
+    t.hasStrict(await bin.info(), { count: 3, dropped: 3 })
   })
 
   t.test('a full store refuses by name, and changes nothing', async (t) => {
@@ -33,7 +33,7 @@ export function limitTests(t, serve) {
     await b.send('small')
     const before = await b.info()
     t.match(await b.send(BODY), { status: 507, text: /10 KiB.*BINS_MAX_SIZE/ })
-    t.same([await b.info(), await b.bodies()], [before, ['small']])
+    t.strictSame([await b.info(), await b.bodies()], [before, ['small']])
     t.match(await b.send(BODY + BODY), { status: 413, text: /BINS_MAX_SIZE/ })
     t.equal((await service.post('/bins', { response: { body: BODY } })).status, 507)
     t.equal((await binOn(service, 'auto').send(BODY)).status, 507)
@@ -70,7 +70,7 @@ export function limitTests(t, serve) {
     const before = await bin.info()
     socket.resume()
     await until(() => service.app.buffered.bytes === 0)
-    t.same([await bin.info(), await bin.bodies()], [before, ['new']])
+    t.strictSame([await bin.info(), await bin.bodies()], [before, ['new']])
   })
 
   t.test('BINS_MAX_COUNT', async (t) => {

@@ -38,8 +38,8 @@ export function replayTests(t, serve) {
     const { kept, ...result } = (await replay(`${target.url}/hook?a=1`)).json
 
     const [received, ...followed] = target.requests
-    t.same([received.method, received.url, followed], ['PATCH', '/hook?a=1', []])
-    t.same(pairsOf(received.rawHeaders), [
+    t.strictSame([received.method, received.url, followed], ['PATCH', '/hook?a=1', []])
+    t.strictSame(pairsOf(received.rawHeaders), [
       ['Host', target.address],
       ['X-Signature', sign(received.body)],
       ['x-TWICE', '1'],
@@ -49,8 +49,8 @@ export function replayTests(t, serve) {
       ['Content-Length', `${body.length}`],
       ['Connection', 'close'],
     ])
-    t.has(result, { status: 'ok', status_code: 302, headers: { Location: '/on' }, body: 'moved' })
-    t.same([kept, await replays()], [true, [result]])
+    t.hasStrict(result, { status: 'ok', status_code: 302, headers: { Location: '/on' }, body: 'moved' })
+    t.strictSame([kept, await replays()], [true, [result]])
   })
 
   t.test('a request keeps its last ten replays, failures too, and they count as its bytes', async (t) => {
@@ -59,9 +59,9 @@ export function replayTests(t, serve) {
     for (let i = 0; i < 12; i++) await replay(`http://127.0.0.1:${CLOSED_PORT}/${i}`)
     const kept = await replays()
     t.equal(kept.map(({ url }) => url.split('/').at(-1)).join(), '2,3,4,5,6,7,8,9,10,11')
-    t.has(kept[0], { status: 'error', reason: 'ConnectionError', code: 'ECONNREFUSED' })
+    t.hasStrict(kept[0], { status: 'error', reason: 'ConnectionError', code: 'ECONNREFUSED' })
     t.equal((await bin.info()).bytes - bytes, kept.map((each) => JSON.stringify(each)).join('\n').length)
-    t.same((await bin.shift()).json.replays, kept)
+    t.strictSame((await bin.shift()).json.replays, kept)
     t.equal((await bin.info()).bytes, 0)
   })
 
@@ -71,7 +71,7 @@ export function replayTests(t, serve) {
     const wordy = await httpServer(t, (_, response) => response.end('y'.repeat(100_000)))
     const { json } = await replay(wordy.url)
     t.match(json, { body_size: 65_536, truncated: true, kept: false, not_kept_because: /BINS_MAX_SIZE/ })
-    t.same(await replays(), [])
+    t.strictSame(await replays(), [])
 
     const held = []
     const slow = await httpServer(t, (_, response) => held.push(response))

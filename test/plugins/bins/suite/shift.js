@@ -26,12 +26,12 @@ export function shiftTests(t, serve) {
     const service = await serve(t, { MAX_DELAY: '100ms' })
     const bin = await makeBin(service)
     const ids = await bin.fill('a', 'b')
-    t.has((await bin.shift()).json, { id: ids[0], body: 'a' })
+    t.hasStrict((await bin.shift()).json, { id: ids[0], body: 'a' })
     t.equal((await service.request(`${bin.path}/requests/${ids[0]}`)).status, 404)
-    t.has((await bin.shift('5s')).json, { id: ids[1], body: 'b' })
-    t.has(await bin.shift(), { status: 204, text: '' })
-    t.has(await bin.shift('1h'), { status: 204, headers: { 'x-infrabin-clamped': 'MAX_DELAY=100ms' } })
-    t.has(await bin.info(), { count: 0, bytes: 0, received: 2, dropped: 0 })
+    t.hasStrict((await bin.shift('5s')).json, { id: ids[1], body: 'b' })
+    t.hasStrict(await bin.shift(), { status: 204, text: '' })
+    t.hasStrict(await bin.shift('1h'), { status: 204, headers: { 'x-infrabin-clamped': 'MAX_DELAY=100ms' } })
+    t.hasStrict(await bin.info(), { count: 0, bytes: 0, received: 2, dropped: 0 })
   })
 
   t.test('each request goes to exactly one of the waiting callers', async (t) => {
@@ -41,7 +41,7 @@ export function shiftTests(t, serve) {
     await watchers(service, 30)
     const sent = await Promise.all(Array.from({ length: 30 }, (_, i) => bin.send(`${i}`)))
     const ids = (answers) => answers.map(({ json }) => json.id).sort()
-    t.same(ids(await Promise.all(waiting)), ids(sent))
+    t.strictSame(ids(await Promise.all(waiting)), ids(sent))
   })
 
   t.test('a caller who leaves while waiting takes nothing', async (t) => {
@@ -53,14 +53,14 @@ export function shiftTests(t, serve) {
     leave.abort()
     await Promise.all([waiting, watchers(service, 0)])
     await bin.send('kept')
-    t.same(await bin.bodies(), ['kept'])
+    t.strictSame(await bin.bodies(), ['kept'])
   })
 
   t.test('a request whose answer is cut off returns to its place', async (t) => {
     const service = await serve(t)
     const bin = await binWithLargeRequest(service)
     const socket = await stalledShift(t, service, bin)
-    t.same(await bin.bodies(), ['third', 'second'], 'meanwhile it is hidden')
+    t.strictSame(await bin.bodies(), ['third', 'second'], 'meanwhile it is hidden')
     t.equal((await bin.shift()).json.body, 'second', 'and holds up nobody')
     socket.destroy()
     await until(async () => (await bin.info()).count === 2)

@@ -22,7 +22,7 @@ t.test('a rule is added, counted, marked and removed', async (t) => {
   t.equal((await request(`/faults/${id}`, DELETE)).status, 204)
   t.match(await request(`/faults/${id}`, DELETE), { status: 404, text: /pod sick .* another replica/ })
   const healthy = await request('/headers')
-  t.same([healthy.status, healthy.headers['x-infrabin-fault']], [200, undefined])
+  t.strictSame([healthy.status, healthy.headers['x-infrabin-fault']], [200, undefined])
 })
 
 t.test('numbers may come as text, which is how `helm --set` writes fractions', async (t) => {
@@ -44,7 +44,7 @@ t.test('other listeners draw from the same rules, unless the group is off', asyn
   const { id } = (await post('/faults', { match: { path: '/pkg.Echo/*' }, delay: '5ms', abort: 'close' }))
     .json
   t.equal(app.faults.draw({ method: 'POST', path: '/other', headers: {} }), undefined)
-  t.has(app.faults.draw({ method: 'POST', path: '/pkg.Echo/Say', headers: {} }), {
+  t.hasStrict(app.faults.draw({ method: 'POST', path: '/pkg.Echo/Say', headers: {} }), {
     id,
     delay: 5,
     abort: 'close',

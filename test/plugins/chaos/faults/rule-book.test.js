@@ -25,7 +25,7 @@ t.test('a client sees the rate, the hit count agrees, and a seed repeats it', as
   }
   const statuses = await run(400)
   nearRate(t, tally(statuses, 503), 400, 0.25)
-  t.same(await run(50), statuses.slice(0, 50))
+  t.strictSame(await run(50), statuses.slice(0, 50))
 })
 
 t.test('delays add up, and the first rule that ends a request is the last to see it', async (t) => {
@@ -48,7 +48,7 @@ t.test('percentiles and ranges have their distribution', async (t) => {
   nearRate(t, below(tailed, 20), DRAWS, 0.5, 'p50')
   nearRate(t, below(tailed, 1000), DRAWS, 0.99, 'p99')
   const even = await draws(t, [{ delay: '100-200ms' }])
-  t.same([below(even, 100), below(even, 200)], [0, DRAWS])
+  t.strictSame([below(even, 100), below(even, 200)], [0, DRAWS])
   nearRate(t, below(even, 125), DRAWS, 0.25)
 })
 

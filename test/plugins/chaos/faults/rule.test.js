@@ -35,7 +35,7 @@ t.test('a malformed rule gets a 400 that names the field, and changes nothing', 
   ])
     t.match(await post('/faults', rule), { status: 400, json: { message } }, JSON.stringify(rule))
   t.match(await post('/faults?for=1m', { status }), { status: 400, text: /takes no query/ })
-  t.same((await request('/faults')).json.faults, [])
+  t.strictSame((await request('/faults')).json.faults, [])
 
   await post('/faults', { status })
   t.equal((await request('/faults?id=1', { method: 'DELETE' })).status, 400)
@@ -59,7 +59,7 @@ t.test('FAULTS starts a pod sick, from YAML or JSON', async (t) => {
     t.equal((await request('/')).status, 503, FAULTS)
     t.match((await request('/faults')).json.faults, [{ source: 'setting', hits: 1 }])
   }
-  for (const text of ['[]', 'null', '# none']) t.same(parseRules(text), [], text)
+  for (const text of ['[]', 'null', '# none']) t.strictSame(parseRules(text), [], text)
 })
 
 t.test('a bad FAULTS stops the start, with its line and field', async (t) => {

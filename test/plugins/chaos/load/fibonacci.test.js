@@ -23,5 +23,5 @@ t.test('probes answer meanwhile, and a client that leaves frees its thread', asy
   const queued = request('/fibonacci/10')
   t.equal((await request('/healthcheck/readiness')).status, 200)
   client.abort()
-  t.same((await queued).json, { response: 55 })
+  t.strictSame((await queued).json, { response: 55 })
 })

@@ -16,8 +16,8 @@ t.test('a CPU load takes threads until it is deleted, while probes answer', asyn
   t.match(await post('/load/cpu?cores=0.1'), { status: 409, text: /0 of 2 threads .*THREADS/ })
   const queued = request('/fibonacci/10')
   t.equal((await request('/load', DELETE)).status, 204)
-  t.same((await request('/load')).json.loads, [])
-  t.same((await queued).json, { response: 55 })
+  t.strictSame((await request('/load')).json.loads, [])
+  t.strictSame((await queued).json, { response: 55 })
 })
 
 t.test('loads end by themselves', async (t) => {
@@ -26,7 +26,7 @@ t.test('loads end by themselves', async (t) => {
   await post('/load/memory?size=1Mi&for=50ms')
   await logged(/cpu load ended/)
   await logged(/memory load ended/)
-  t.same((await request('/load')).json.loads, [])
+  t.strictSame((await request('/load')).json.loads, [])
 })
 
 t.test('memory becomes resident, and goes back to the system', async (t) => {
@@ -54,7 +54,7 @@ t.test('limits name their variable, and a refusal starts nothing', async (t) => 
   ])
     t.match(await post(`/load/${path}`), { status: 400, json: { message } }, path)
   t.match(await post('/load/cpu', { for: '1s' }), { status: 400, text: /in the query/ })
-  t.same((await request('/load')).json.loads, [])
+  t.strictSame((await request('/load')).json.loads, [])
 
   await post('/load/memory?size=3Mi')
   t.match(await post('/load/memory?size=2Mi'), { status: 409, text: /3 MiB now held.*MAX_LOAD_MEMORY/ })

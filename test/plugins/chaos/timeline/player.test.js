@@ -25,7 +25,7 @@ async function pod(t, env) {
 
 t.test('steps follow one another, and DELETE undoes only what the timeline set', async (t) => {
   const { put, state, health, request, post, logged } = await pod(t)
-  t.has(await state(), { state: 'stopped', step: null, steps: [] })
+  t.hasStrict(await state(), { state: 'stopped', step: null, steps: [] })
   const own = (await post('/faults', { match: { path: '/other' }, status: 500 })).json
   await post('/healthcheck/liveness/fail')
 
@@ -33,17 +33,17 @@ t.test('steps follow one another, and DELETE undoes only what the timeline set',
     { for: '50ms', faults: [{ status: 502 }] },
     { for: '1h', faults: { status: 504 }, readiness: 'fail', liveness: false },
   ]
-  t.has(await put({ steps }), { status: 200, json: { state: 'playing', steps } })
+  t.hasStrict(await put({ steps }), { status: 200, json: { state: 'playing', steps } })
   await logged(/timeline step 1/)
-  t.same(await health(), [504, 503, 503])
+  t.strictSame(await health(), [504, 503, 503])
   const { step, start_at, next_change_at } = await state()
-  t.same([step, Date.parse(next_change_at) - Date.parse(start_at)], [1, HOUR + 50])
+  t.strictSame([step, Date.parse(next_change_at) - Date.parse(start_at)], [1, HOUR + 50])
   t.match((await request('/healthcheck/readiness')).text, /step 1 of the timeline/)
 
   t.equal((await request('/timeline', DELETE)).status, 204)
-  t.has(await state(), { state: 'stopped', step: null, next_change_at: null })
-  t.same(await health(), [200, 200, 503])
-  t.same((await request('/faults')).json.faults, [own])
+  t.hasStrict(await state(), { state: 'stopped', step: null, next_change_at: null })
+  t.strictSame(await health(), [200, 200, 503])
+  t.strictSame((await request('/faults')).json.faults, [own])
 })
 
 t.test('at its end the pod is well, and a probe does not flap between steps', async (t) => {
@@ -52,7 +52,7 @@ t.test('at its end the pod is well, and a probe does not flap between steps', as
   app.probes.readiness.on('change', (passing) => changes.push(passing))
   await put({ steps: Array(3).fill({ for: '200ms', readiness: false, faults: [{ status: 503 }] }) })
   await logged(/timeline ended/)
-  t.same([(await state()).state, await health(), changes], ['stopped', [200, 200, 200], [false, true]])
+  t.strictSame([(await state()).state, await health(), changes], ['stopped', [200, 200, 200], [false, true]])
 })
 
 t.test('a loop starts again, and leaves no rule behind', async (t) => {
@@ -67,13 +67,17 @@ t.test('start_at queues it, and a new timeline replaces the old', async (t) => {
   await put({ steps: [{ for: '1h', faults: [{ status: 500 }] }] })
   const steps = [{ for: '1h', readiness: 'fail', liveness: 'pass' }]
   const start_at = at(Date.now() + 1000 * HOUR)
-  t.has((await put({ steps, start_at })).json, { state: 'queued', step: null, next_change_at: start_at })
-  t.same(await health(), [200, 200, 200])
+  t.hasStrict((await put({ steps, start_at })).json, {
+    state: 'queued',
+    step: null,
+    next_change_at: start_at,
+  })
+  t.strictSame(await health(), [200, 200, 200])
 
   const soon = Date.now() + 200
   await put({ steps, start_at: at(soon) })
   t.ok(Date.parse((await logged({ probe: 'readiness', passing: false })).time) >= soon)
-  t.same(await health(), [200, 503, 200])
+  t.strictSame(await health(), [200, 503, 200])
 })
 
 t.test('a replica that starts later joins the others in their step', async (t) => {
@@ -86,9 +90,14 @@ t.test('a replica that starts later joins the others in their step', async (t) =
   const first = await pod(t)
   await first.put(timeline)
   const second = await pod(t, { TIMELINE: JSON.stringify(timeline) })
-  t.has(await first.state(), { state: 'playing', step: 1, cycle: 2, next_change_at: at(start + 6 * HOUR) })
-  t.same(await second.state(), await first.state())
-  t.same(await second.health(), [502, 200, 200], "a rule's `for` counts from the start of its step")
+  t.hasStrict(await first.state(), {
+    state: 'playing',
+    step: 1,
+    cycle: 2,
+    next_change_at: at(start + 6 * HOUR),
+  })
+  t.strictSame(await second.state(), await first.state())
+  t.strictSame(await second.health(), [502, 200, 200], "a rule's `for` counts from the start of its step")
 })
 
 t.test('a bad timeline names its field, and the one that plays goes on', async (t) => {
@@ -108,14 +117,14 @@ t.test('a bad timeline names its field, and the one that plays goes on', async (
     [{ steps, start_at: '2020-01-01T10:00:00Z' }, /^start_at: .*over already; this pod's clock reads/],
   ])
     t.match(await put(timeline), { status: 400, json: { message } }, JSON.stringify(timeline))
-  t.same(await state(), playing)
+  t.strictSame(await state(), playing)
 })
 
 t.test(
   'TIMELINE plays from the start; one that is over does no harm, and a bad one stops the start',
   async (t) => {
     const steps = 'steps:\n  - for: 1h\n    readiness: fail\n'
-    t.same(await (await pod(t, { TIMELINE: steps })).health(), [200, 503, 200])
+    t.strictSame(await (await pod(t, { TIMELINE: steps })).health(), [200, 503, 200])
     t.equal(
       (await (await pod(t, { TIMELINE: `${steps}start_at: 2020-01-01T00:00:00Z` })).state()).state,
       'stopped',

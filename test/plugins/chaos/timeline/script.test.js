@@ -15,7 +15,7 @@ t.test('each moment of a loop is in one step, and the next step begins where it 
     return within && next.began === ends && next.index === (index + 1) % spans.length
   })
   const once = compileScript({ steps: [{ for: 1 }] })
-  t.same(
+  t.strictSame(
     [-1, 0, 999, 1000].map((elapsed) => locate(once, elapsed)?.index),
     [undefined, 0, 0, undefined],
   )

@@ -50,7 +50,11 @@ t.test(
     const answer = await request('/call', {
       headers: { 'x-canary': '1', authorization: 'Bearer x', b3: '0' },
     })
-    t.has(web.requests[0].headers, { 'x-canary': '1', b3: '0', authorization: `Basic ${btoa('u:hunter2')}` })
+    t.hasStrict(web.requests[0].headers, {
+      'x-canary': '1',
+      b3: '0',
+      authorization: `Basic ${btoa('u:hunter2')}`,
+    })
     t.match(answer, { status: 502, text: /end it with \// })
     t.notMatch(answer.text, /hunter2/)
   },

@@ -22,7 +22,7 @@ t.test('passes from pod to pod, and ends at any URL', async (t) => {
       { url: `${b.url}/base/chain`, version: 'v2', status: 'ok', status_code: 200, duration_ms: Number },
     ],
   })
-  t.has(web.requests, [{ method: 'GET', url: '/x?y' }])
+  t.hasStrict(web.requests, [{ method: 'GET', url: '/x?y' }])
 })
 
 t.test('a list is called in parallel, and each member carries on', async (t) => {
@@ -106,8 +106,8 @@ t.test('the request id, trace context and chosen headers travel; others do not',
   const headers = { ...context, cookie: 'c=1', authorization: 'Bearer x', 'x-other': '1' }
   t.equal((await chain(a, body, { headers })).request_id, 'r1')
   const [got] = web.requests
-  t.has(got.headers, { ...context, 'x-tenant': '7' })
-  t.same(
+  t.hasStrict(got.headers, { ...context, 'x-tenant': '7' })
+  t.strictSame(
     ['cookie', 'authorization', 'x-other'].filter((name) => name in got.headers),
     [],
   )

@@ -45,7 +45,7 @@ t.test('X-Set- headers set response headers, but not the reserved ones', async (
 
   const other = await serve(t, { ECHO_HEADER_PREFIX: 'Reply-' })
   const { headers } = await other.request('/echo', { headers: { 'reply-a': '1', 'x-set-b': '2' } })
-  t.same([headers.a, headers.b], ['1', undefined])
+  t.strictSame([headers.a, headers.b], ['1', undefined])
 })
 
 t.test('?response= replaces the body, and HTML stays in the sandbox', async (t) => {

@@ -70,7 +70,7 @@ t.test('every method, with its body', async (t) => {
       port,
       `${method} /echo HTTP/1.1\r\nConnection: close\r\nContent-Length: 1\r\n\r\nx`,
     )
-    t.same([echo.method, echo.body], [method, 'x'])
+    t.strictSame([echo.method, echo.body], [method, 'x'])
   }
   t.hasStrict(await request('/echo', { method: 'HEAD' }), { status: 200, text: '' })
 })
@@ -79,7 +79,7 @@ t.test('JSON keeps numbers that a double cannot hold, and broken JSON is no erro
   const { request } = await serve(t)
   const send = (body) => request('/echo', { body, headers: JSON_TYPE })
   t.match((await send('\ufeff {"id":12345678901234567891}\n')).text, '"json":{"id":12345678901234567891}')
-  t.same((await send(Buffer.from('[1]', 'utf16le'))).json.json, [1])
+  t.strictSame((await send(Buffer.from('[1]', 'utf16le'))).json.json, [1])
   for (const body of ['', '1,"method":"forged"'])
     t.match(await send(body), { status: 200, json: { method: 'POST', body, parse_error: /not valid JSON/ } })
 })

@@ -55,10 +55,10 @@ t.test('tls describes the connection and the client, on HTTP/2 and HTTP/1.1', as
     { subject: 'O=team, CN=b', issuer: issuer.subject, spiffe_id: SPIFFE_ID },
     { subject: issuer.subject, spiffe_id: null },
   ])
-  t.same(new X509Certificate(tls.client_chain[0].pem).raw, new X509Certificate(client.cert).raw)
+  t.strictSame(new X509Certificate(tls.client_chain[0].pem).raw, new X509Certificate(client.cert).raw)
 
   const [response] = await once(get(`${url}/echo`, { ...options, ...client, agent: false }), 'response')
-  t.same(JSON.parse(Buffer.concat(await response.toArray())).tls.client_chain, tls.client_chain)
+  t.strictSame(JSON.parse(Buffer.concat(await response.toArray())).tls.client_chain, tls.client_chain)
 
   t.hasStrict(await tlsOf({}), { client_verified: null, client_error: null, client_chain: [] })
   t.hasStrict(

@@ -31,7 +31,7 @@ t.test('/sse counts, uncompressed and unbuffered', async (t) => {
 t.test('it resumes from Last-Event-ID, and tells a browser when there is no more', async (t) => {
   const { request } = await serve(t)
   const after = (id) => request('/sse?interval=10ms&count=9', { headers: { 'last-event-id': id } })
-  t.same(
+  t.strictSame(
     events((await after('7')).text).map(({ id }) => id),
     [8, 9],
   )

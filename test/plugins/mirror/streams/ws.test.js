@@ -37,14 +37,14 @@ t.test('/ws echoes on every HTTP port, and is counted', async (t) => {
       'x',
       'y',
     ])
-    t.same([socket.headers['x-infrabin-pod'], socket.protocol], ['a', 'x'])
-    t.same(await socket.echo('hé'), [Buffer.from('hé'), false])
+    t.strictSame([socket.headers['x-infrabin-pod'], socket.protocol], ['a', 'x'])
+    t.strictSame(await socket.echo('hé'), [Buffer.from('hé'), false])
     const large = randomBytes(5 * 2 ** 20)
     t.ok((await socket.echo(large))[0].equals(large))
     socket.ping('p')
     t.equal(String(await once(socket, 'pong')), 'p')
     socket.close(4000, 'bye')
-    t.same(await socket.closed, [4000, 'bye'])
+    t.strictSame(await socket.closed, [4000, 'bye'])
   }
   await until(
     async () => (await metric('infrabin_http_requests_total{method="GET",endpoint="/ws",code="101"}')) === 3,
@@ -136,5 +136,5 @@ t.test('a drain says goodbye, and does not wait for a client that ignores it', a
   const [polite, deaf] = [await connect(t, `${url}/ws`), await connect(t, `${url}/ws`)]
   deaf.pause()
   await service.stop()
-  t.same(await polite.closed, [1001, 'the pod is shutting down'])
+  t.strictSame(await polite.closed, [1001, 'the pod is shutting down'])
 })

@@ -43,7 +43,7 @@ t.test('bytes and headers pass unchanged both ways, whatever the egress policy s
     'content-security-policy': 'sandbox',
   })
   const [{ method, url, headers: arrived }] = upstream.requests
-  t.same([method, url], ['PATCH', '/v1/a%2Fb/?key=1&q=%20&q'])
+  t.strictSame([method, url], ['PATCH', '/v1/a%2Fb/?key=1&q=%20&q'])
   t.hasStrict(arrived, {
     host: upstream.address,
     'x-twice': '1, 2',
@@ -60,7 +60,7 @@ t.test("the path is passed only on request, and cannot leave the upstream's", as
   await request('/api//other.test/@x..y')
   for (const rest of ['..', '../x', '%2e%2E/x', '..%2fx', '%252e%252e/x', 'a\\..\\x', '..;/x', '%ff'])
     t.equal((await request(`/api/${rest}`)).status, 400, rest)
-  t.same(
+  t.strictSame(
     upstream.requests.map(({ url }) => url),
     ['/fixed?b', '/v1/api//other.test/@x..y'],
   )

@@ -17,7 +17,7 @@ t.test('flags come first, then STUBS, then the file', async (t) => {
   }
   const { request } = await serveProcess(t, env, ['--stub', 'GET /a 201 first flag', '--stub=/b second flag'])
   const answers = await Promise.all(['/a', '/b', '/c', '/d'].map((path) => request(path)))
-  t.same(
+  t.strictSame(
     answers.map(({ status, text }) => `${status} ${text}`),
     ['201 first flag', '200 second flag', '200 variable', '200 file'],
   )

@@ -106,7 +106,7 @@ t.test('stubs shadow open routes, but no probe, control route or disabled route'
       if ((await request(url.replace(/:\w+|\*/g, '1'), { method })).status === 299)
         shadowed.push([method, url])
   }
-  t.same(shadowed, [])
+  t.strictSame(shadowed, [])
   for (const [path, status] of [
     ['/', 299],
     ['/headers', 299],

@@ -69,8 +69,8 @@ t.test('each type of record', async (t) => {
 
 t.test('the names that were tried, in the order that ndots gives', async (t) => {
   const tried = async (name) => (await ask(name)).tried.map(({ name, outcome }) => `${name} ${outcome}`)
-  t.same(await tried('web'), ['web.ns.svc.test nxdomain', 'web.svc.test ok'])
-  t.same(await tried('web.'), ['web nxdomain'])
+  t.strictSame(await tried('web'), ['web.ns.svc.test nxdomain', 'web.svc.test ok'])
+  t.strictSame(await tried('web.'), ['web nxdomain'])
   t.equal((await tried('a.b.c.d'))[0], 'a.b.c.d nxdomain')
   t.match(await ask('web'), {
     status: 'ok',
@@ -81,9 +81,9 @@ t.test('the names that were tried, in the order that ndots gives', async (t) => 
 })
 
 t.test('the hosts file comes first, unless a server is chosen', async (t) => {
-  t.has(await ask('PIN'), { source: 'hosts', records: [{ address: '127.0.0.7', ttl: null }] })
-  t.same((await ask('::7')).records, [{ name: 'six.test' }])
-  t.has(await ask(`pinned.test.?server=${dns.address}`), {
+  t.hasStrict(await ask('PIN'), { source: 'hosts', records: [{ address: '127.0.0.7', ttl: null }] })
+  t.strictSame((await ask('::7')).records, [{ name: 'six.test' }])
+  t.hasStrict(await ask(`pinned.test.?server=${dns.address}`), {
     source: 'dns',
     records: [{ address: '127.0.0.8' }],
   })
@@ -104,7 +104,11 @@ t.test('the egress policy judges the name and a chosen server', async (t) => {
   const { request } = await serve(t, { ...env, EGRESS_DENY: '127.0.0.0/8,alias.svc.test' })
   const before = dns.questions.length
   for (const path of [`web?server=${dns.address}`, 'alias.svc.test']) {
-    t.has((await request(`/dns/${path}`)).json, { cause: 'egress_denied', reason: 'EgressDenied' }, path)
+    t.hasStrict(
+      (await request(`/dns/${path}`)).json,
+      { cause: 'egress_denied', reason: 'EgressDenied' },
+      path,
+    )
   }
   t.equal(dns.questions.length, before)
   t.match((await request('/dns/alias?type=CNAME')).json, { cause: 'egress_denied', records: { length: 0 } })

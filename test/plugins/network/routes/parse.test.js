@@ -19,14 +19,14 @@ t.test('ip route', async (t) => {
     'multicast 224.0.0.0/4 dev eth0',
     'Warning: not a route',
   ]
-  t.same(brief(parseIpRoutes(output.join('\n'), 4)), [
+  t.strictSame(brief(parseIpRoutes(output.join('\n'), 4)), [
     '0.0.0.0/0|unicast|10.0.0.1|eth0|100|1450',
     '10.0.0.1/32|unicast||eth0|0|',
     '10.9.0.0/24|blackhole|||0|',
     '10.8.0.0/16|unicast|10.0.0.2|eth0|5|',
     '10.8.0.0/16|unicast|fe80::1|eth1|5|',
   ])
-  t.same(brief(parseIpRoutes('unreachable default dev lo metric 9\nface::/16 dev eth0 metric 1', 6)), [
+  t.strictSame(brief(parseIpRoutes('unreachable default dev lo metric 9\nface::/16 dev eth0 metric 1', 6)), [
     '::/0|unreachable|||9|',
     'face::/16|unicast||eth0|1|',
   ])
