@@ -1,19 +1,23 @@
+import { type Static, Type } from '@sinclair/typebox'
 import { InputError } from '../lib/errors.js'
 import { headerValue } from '../lib/http.js'
 import { isObject, parseJson } from '../lib/json.js'
+import { OneOf } from '../lib/schemas.js'
 import { decodedIfValid } from '../lib/urls.js'
 import type { Answer } from './outbound.js'
 
 const EXCERPT_LENGTH = 300
 
 /** Another server's body, as a JSON answer of ours shows it. */
-export interface ShownBody {
-  body: string
-  body_encoding: 'utf8' | 'base64'
-  body_truncated: boolean
-  /** The body parsed, when it is labelled JSON and is whole. */
-  json?: unknown
-}
+export const ShownBody = Type.Object({
+  body: Type.String(),
+  body_encoding: OneOf(['utf8', 'base64']),
+  body_truncated: Type.Boolean(),
+  json: Type.Optional(
+    Type.Unknown({ description: 'The body parsed, when it is labelled JSON and is whole' }),
+  ),
+})
+export type ShownBody = Static<typeof ShownBody>
 
 /** The parsed body, or undefined if it is not JSON. */
 export function jsonOf({ headers, body, truncated }: Answer): unknown {

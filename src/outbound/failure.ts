@@ -1,28 +1,33 @@
+import { type Static, Type } from '@sinclair/typebox'
 import { codeOf, messageOf } from '../lib/errors.js'
+import { OneOf } from '../lib/schemas.js'
 
 /** The names that scripts match on. All but `EgressDenied` are those of the Python libraries the original used. */
-export type Reason =
-  | 'MissingSchema'
-  | 'InvalidSchema'
-  | 'InvalidURL'
-  | 'ConnectionError'
-  | 'ConnectTimeout'
-  | 'ReadTimeout'
-  | 'SSLError'
-  | 'ProxyError'
-  | 'TooManyRedirects'
-  | 'EgressDenied'
-  | 'NXDOMAIN'
-  | 'NoAnswer'
-  | 'NoNameservers'
-  | 'Timeout'
+const Reason = OneOf([
+  'MissingSchema',
+  'InvalidSchema',
+  'InvalidURL',
+  'ConnectionError',
+  'ConnectTimeout',
+  'ReadTimeout',
+  'SSLError',
+  'ProxyError',
+  'TooManyRedirects',
+  'EgressDenied',
+  'NXDOMAIN',
+  'NoAnswer',
+  'NoNameservers',
+  'Timeout',
+])
+export type Reason = Static<typeof Reason>
 
-export interface FailedCheck {
-  status: 'error'
-  reason: Reason
-  code: string
-  detail: string
-}
+export const FailedCheck = Type.Object({
+  status: Type.Literal('error'),
+  reason: Reason,
+  code: Type.String({ description: "The system's name for the failure, such as ECONNREFUSED" }),
+  detail: Type.String(),
+})
+export type FailedCheck = Static<typeof FailedCheck>
 
 /** A destination that could not be reached. That is a result to report, not an error of ours. */
 export class OutboundError extends Error {
