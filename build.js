@@ -1,4 +1,5 @@
 // Builds dist/ from src/ in about a second. It does not check types, and `npm run build` adds their declarations.
+// With arguments it then runs the command, which is how `npm run dev` builds before each start.
 import { chmodSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { build } from 'esbuild'
@@ -68,3 +69,4 @@ writeFileSync(
   "#!/usr/bin/env node\nimport { createRequire } from 'node:module'\n\ncreateRequire(import.meta.url)('./command/main.cjs')\n",
 )
 chmodSync('dist/main.js', 0o755)
+if (process.argv.length > 2) await import('./dist/main.js')

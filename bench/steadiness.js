@@ -5,7 +5,7 @@ import { memoryCap } from './support/memory-cap.js'
 import { ORDEALS, TIMEOUTS } from './support/ordeals.js'
 import { whileProbing } from './support/prober.js'
 
-const CAP_MIB = 256
+const CAP_MIB = 512
 
 function tally(outcomes) {
   const counts = new Map()

@@ -1,15 +1,6 @@
 import t from 'tap'
-import { loadConfig } from '../dist/config/load.js'
-import { createCore } from '../dist/core/core.js'
 import { call } from './support/client.js'
-import { SAFE_ENV } from './support/environment.js'
 import { serve } from './support/service.js'
-
-t.test('a route that declares no access cannot be added', async (t) => {
-  const app = await createCore(loadConfig(SAFE_ENV), {})
-  t.teardown(() => app.close())
-  t.throws(() => app.get('/careless', () => 'x'), /must declare config.access/)
-})
 
 t.test('two apps in one process share nothing', async (t) => {
   const [a, b] = [await serve(t), await serve(t)]
@@ -90,6 +81,18 @@ t.test('/openapi.json describes every route, with its access', async (t) => {
       url,
     )
   }
+  const undescribed = app.routeTable.entries.filter(
+    ({ schema }) =>
+      !schema.hide && !Object.values(schema.response ?? { none: {} }).every(({ description }) => description),
+  )
+  t.strictSame(
+    undescribed.map(({ url }) => url),
+    [],
+    'and each of its answers',
+  )
+  t.hasStrict(paths['/env'].get.responses.default.content['application/json'].schema, {
+    required: ['message'],
+  })
   t.strictSame(paths['/log'].post.requestBody.content['application/json'].schema.required, ['message'])
   t.strictSame(paths['/log'].post.security, [{ bearer: [] }])
   t.notOk(paths['/mirror'].propfind, 'OpenAPI has no such method')

@@ -1,4 +1,4 @@
-import type { ErrorObject, SchemaValidateFunction } from 'ajv'
+import { Ajv, type ErrorObject, type SchemaValidateFunction } from 'ajv'
 import { envSchema } from 'env-schema'
 import { ConfigError, InputError } from '../lib/errors.js'
 import { type Config, type Environment, SCHEMA, type Settings, settingsOf } from './schema.js'
@@ -22,15 +22,19 @@ const parseKind: SchemaValidateFunction = (kind: Kind<unknown>, text: string, _p
   }
 }
 
+/** Optimising the compiled code, and checking the schema itself, would add a third to the start. */
+const ajv = new Ajv({
+  keywords: ['secret', { keyword: 'kind', modifying: true, validate: parseKind }],
+  useDefaults: true,
+  allErrors: true,
+  meta: false,
+  validateSchema: false,
+  code: { optimize: false },
+})
+
 function parse(data: Environment): Settings {
-  const keywords = ['secret', { keyword: 'kind', modifying: true, validate: parseKind }]
   try {
-    return envSchema<Settings>({
-      schema: SCHEMA,
-      data,
-      env: false,
-      ajv: { customOptions: (ajv) => ajv.addVocabulary(keywords) },
-    })
+    return envSchema<Settings>({ schema: SCHEMA, data, env: false, ajv })
   } catch (error) {
     const { errors } = error as { errors?: ErrorObject[] }
     if (!errors) throw error

@@ -11,7 +11,7 @@ import { createIdentity, type Identity } from './identity.js'
 import { Lifecycle } from './lifecycle.js'
 import { createLogger, LogSink } from './observe/log.js'
 import { Metrics } from './observe/metrics.js'
-import { createProbeBoard } from './probes.js'
+import { createProbes } from './probes.js'
 import { registerArrival } from './request/arrival.js'
 import { registerBodies } from './request/bodies.js'
 import { exchangeOf, exchangeOpener } from './request/exchange.js'
@@ -25,8 +25,8 @@ export interface CoreOptions {
   logStream?: Writable
 }
 
-/** Path parameters are always there and always text. Compiling a check of that would make a route's first answer late. */
-function asksOnlyForText({ properties = {} }: TSchema): boolean {
+/** Whether a schema of path parameters accepts any text. Compiling it would delay a route's first answer for nothing. */
+function acceptsAnyText({ properties = {} }: TSchema): boolean {
   const notes = ['type', 'description']
   return Object.values<TSchema>(properties).every(
     (each) => each.type === 'string' && Object.keys(each).every((keyword) => notes.includes(keyword)),
@@ -36,7 +36,7 @@ function asksOnlyForText({ properties = {} }: TSchema): boolean {
 /** `shared` has the schemas from `addSchema`. */
 function validatorCompiler(shared: Record<string, unknown>): FastifySchemaCompiler<TSchema> {
   return ({ schema, httpPart = 'body' }) => {
-    if (httpPart === 'params' && asksOnlyForText(schema)) return () => true
+    if (httpPart === 'params' && acceptsAnyText(schema)) return () => true
     const validate = validator({ ...schema, $defs: shared }, { name: httpPart, coerce: httpPart !== 'body' })
     return (input: unknown) => {
       try {
@@ -81,7 +81,7 @@ export async function createCore(config: Config, { logStream = process.stdout }:
   const identity = createIdentity(config)
   const logSink = new LogSink(logStream)
   const app = createFastify(config, identity, logSink)
-  const probes = createProbeBoard()
+  const probes = createProbes()
 
   app.decorate('config', config)
   app.decorate('identity', identity)

@@ -4,7 +4,7 @@ type Step = () => void | Promise<void>
 
 /** How groups take part in starting and stopping, without knowing about listeners or signals. */
 export class Lifecycle {
-  /** True from the first signal on. Responses then ask clients to take their next request elsewhere. */
+  /** True from the first signal on. Responses then carry `Connection: close`. */
   terminating = false
   /** Each listener's port by name (`http`, `metrics`, ...), once it is bound. */
   readonly ports: Record<string, number> = {}
@@ -21,7 +21,7 @@ export class Lifecycle {
     return this.drain.signal
   }
 
-  /** A `terminating` step runs beside `SHUTDOWN_DELAY` and the drain, and is waited for no longer than they are. */
+  /** A `terminating` step runs during `SHUTDOWN_DELAY` and the drain, and is abandoned when they run out. */
   on(moment: 'listening' | 'terminating', step: Step): void {
     this.steps[moment].push(step)
   }

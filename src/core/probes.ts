@@ -33,14 +33,14 @@ export class Probe extends EventEmitter<{ change: [passing: boolean] }> {
     return this.failure === undefined ? held : [this.failure, ...held]
   }
 
-  /** Sets the switch: off with a reason, or on. With `forMs` it then returns to where it last stood for good. */
+  /** Sets the switch: off with a reason, or on. With `forMs`, it goes back afterwards to its last untimed state. */
   set(failure: string | undefined, forMs?: number): void {
     const lasting = this.revert ? this.revert.failure : this.failure
     clearTimeout(this.revert?.timer)
     this.revert = undefined
     this.revertsAt = undefined
     if (forMs !== undefined) {
-      // A timed failure always ends in a pass: it is asked for by someone who could not reach the pod to undo it.
+      // A timed failure always ends in a pass, since its caller may be unable to reach an unready pod to undo it.
       const back = failure === undefined ? lasting : undefined
       this.revert = { timer: setTimeout(() => this.set(back), forMs).unref(), failure: back }
       this.revertsAt = new Date(Date.now() + forMs)
@@ -69,8 +69,8 @@ export class Probe extends EventEmitter<{ change: [passing: boolean] }> {
   }
 }
 
-export type ProbeBoard = Record<ProbeName, Probe>
+export type Probes = Record<ProbeName, Probe>
 
-export function createProbeBoard(): ProbeBoard {
+export function createProbes(): Probes {
   return { liveness: new Probe('liveness'), readiness: new Probe('readiness'), startup: new Probe('startup') }
 }

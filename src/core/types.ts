@@ -14,7 +14,7 @@ import type { Identity } from './identity.js'
 import type { Lifecycle } from './lifecycle.js'
 import type { LogSink } from './observe/log.js'
 import type { Metrics } from './observe/metrics.js'
-import type { ProbeBoard } from './probes.js'
+import type { Probes } from './probes.js'
 import type { RouteTable } from './routes/table.js'
 
 /** Types a handler's input and answer from its schemas. Unlike in plain Fastify, no field is filtered from an answer. */
@@ -40,7 +40,7 @@ declare module 'fastify' {
     identity: Identity
     logSink: LogSink
     metrics: Metrics
-    probes: ProbeBoard
+    probes: Probes
     lifecycle: Lifecycle
     outbound: Outbound
     access: Access

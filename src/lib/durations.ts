@@ -31,7 +31,7 @@ export function parseDuration(input: string | number): number {
   return ms
 }
 
-/** A duration for something to last or to finish within, where zero would do nothing or fail everything. */
+/** A duration that must not be zero, such as a timeout. */
 export function parseSpan(input: string | number, leastMs = 1): number {
   const ms = parseDuration(input)
   if (ms >= leastMs) return ms

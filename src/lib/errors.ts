@@ -38,7 +38,7 @@ export function quote(value: unknown): string {
   return text.length > 120 ? `${text.slice(0, 117)}...` : text
 }
 
-/** Runs `parse`, and puts the input's name in front of any complaint about it. */
+/** Runs `parse`, and puts the input's name in front of the message of an `InputError`. */
 export function named<T>(name: string, parse: () => T): T {
   try {
     return parse()

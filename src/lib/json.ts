@@ -1,6 +1,6 @@
 import { InputError, messageOf } from './errors.js'
 
-/** Parsing takes any depth, but writing the value back, or walking it, would overflow the stack. */
+/** JSON.parse takes any depth, but JSON.stringify, or any recursion over the value, would overflow the stack. */
 export const MAX_DEPTH = 100
 
 function isTooDeep(text: string): boolean {

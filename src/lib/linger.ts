@@ -14,7 +14,7 @@ export function linger(socket: Socket): void {
   socket.end(() => destroyLater(socket))
 }
 
-/** For a socket that a library ends, and would then keep for as long as the peer likes. */
+/** For a socket that a library ends: destroys it if the peer does not close its side in time. */
 export function limitLinger(socket: Socket): void {
   socket.once('finish', () => destroyLater(socket))
 }

@@ -37,7 +37,7 @@ function valueEnd(text: string, start: number): number {
   return start + (value.exec(text)?.[0].length ?? 0)
 }
 
-/** The value of a harmless name is searched too, since it may hold more pairs, as in `user=a,password=b`. */
+/** The value of a name that is no secret is searched too, since it may hold more pairs, as in `user=a,password=b`. */
 function maskPairs(text: string): string {
   // The lookbehind tries each word once, which keeps the time linear in a caller's long text.
   const names = /(?<![\w.-])([\w.-]+)(=|"\s*:\s*")/g

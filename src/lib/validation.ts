@@ -11,7 +11,7 @@ function formatPath(path: Path): string {
   )
 }
 
-/** A complaint about one field of a structure. The path lets a file's reader add the line. */
+/** An error in one field of a structure. The path lets a file's reader add the line. */
 export class SchemaError extends InputError {
   constructor(
     readonly path: Path,
@@ -22,7 +22,7 @@ export class SchemaError extends InputError {
   }
 }
 
-/** Runs `parse`, and pins any complaint from it to a field. Calls nest, each adding its part of the path. */
+/** Runs `parse`, and adds a field's path to an `InputError` from it. Calls nest, each adding its part of the path. */
 export function atField<T>(path: Path, parse: () => T): T {
   try {
     return parse()

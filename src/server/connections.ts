@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net'
 import { Counter, Gauge } from 'prom-client'
-import { markSurplus } from '../core/request/arrival.js'
+import { markOverLimit } from '../core/request/arrival.js'
 import type { App } from '../core/types.js'
 import { formatDuration } from '../lib/durations.js'
 import { sentWhileBlocked } from './node-internals.js'
-import { sparingWarner, type Warn } from './refusals.js'
+import { throttledWarn, type Warn } from './refusals.js'
 
 interface Shared {
   ports: ConnectionMetrics[]
@@ -89,7 +89,7 @@ export function watchStalls(
   return () => clearInterval(timer)
 }
 
-/** What only the protocol on a connection knows. */
+/** How a connection's protocol tells that it is idle, and closes it gracefully. */
 export interface Protocol {
   /** Closing it now would lose no work. */
   isIdle(): boolean
@@ -98,9 +98,9 @@ export interface Protocol {
 }
 
 /** Connections beyond `MAX_CONNECTIONS` that are let in, so that a probe still gets through, and for how long. */
-const MAX_SURPLUS = 128
-const SURPLUS_LIFE_MS = 10_000
-/** A younger connection only looks idle: its request is on the way. */
+const MAX_OVER_LIMIT = 128
+const OVER_LIMIT_LIFE_MS = 10_000
+/** A connection younger than this does not count as idle: its first request is probably on the way. */
 const GRACE_MS = 1000
 /** How many connections one arrival may look at for an idle one. */
 const SEARCH_LIMIT = 256
@@ -108,7 +108,7 @@ const SEARCH_LIMIT = 256
 /** The TCP connections of one port, held to `MAX_CONNECTIONS` and `WRITE_TIMEOUT`. */
 export class Connections {
   private readonly open = new Map<Socket, { protocol: Protocol; since: number }>()
-  private readonly surplus = new Set<Socket>()
+  private readonly overLimit = new Set<Socket>()
   private readonly metrics: ConnectionMetrics
   private readonly stopWatching: () => void
   private readonly warn: Warn
@@ -118,7 +118,7 @@ export class Connections {
     readonly name: string,
   ) {
     const { WRITE_TIMEOUT } = app.config
-    this.warn = sparingWarner(app)
+    this.warn = throttledWarn(app)
     this.metrics = new ConnectionMetrics(app, name, () => this.open.size)
     this.stopWatching = watchStalls(this.open, WRITE_TIMEOUT, (socket) => {
       this.warn(`closing a connection: ${stallMessage(WRITE_TIMEOUT)}`, socket.remoteAddress)
@@ -128,8 +128,8 @@ export class Connections {
 
   add(socket: Socket, protocol: Protocol): void {
     this.metrics.accepted++
-    const isFull = this.open.size - this.surplus.size >= this.app.config.MAX_CONNECTIONS
-    if (isFull && !this.dropAnIdleOne()) this.addSurplus(socket)
+    const isFull = this.open.size - this.overLimit.size >= this.app.config.MAX_CONNECTIONS
+    if (isFull && !this.dropAnIdleOne()) this.addOverLimit(socket)
     this.open.set(socket, { protocol, since: performance.now() })
     socket.on('close', () => this.forget(socket))
   }
@@ -154,7 +154,7 @@ export class Connections {
     for (const [socket, entry] of this.open) {
       if (left-- === 0) break
       if (
-        !this.surplus.has(socket) &&
+        !this.overLimit.has(socket) &&
         performance.now() - entry.since > GRACE_MS &&
         entry.protocol.isIdle()
       ) {
@@ -168,15 +168,15 @@ export class Connections {
     return false
   }
 
-  private addSurplus(socket: Socket): void {
-    const [oldest] = this.surplus
-    if (oldest && this.surplus.size >= MAX_SURPLUS) this.drop(oldest, 'over_limit')
+  private addOverLimit(socket: Socket): void {
+    const [oldest] = this.overLimit
+    if (oldest && this.overLimit.size >= MAX_OVER_LIMIT) this.drop(oldest, 'over_limit')
     this.warn(
       `the ${this.name} port has ${this.app.config.MAX_CONNECTIONS} connections in use (MAX_CONNECTIONS)`,
     )
-    markSurplus(socket)
-    this.surplus.add(socket)
-    const timer = setTimeout(() => this.drop(socket, 'over_limit'), SURPLUS_LIFE_MS)
+    markOverLimit(socket)
+    this.overLimit.add(socket)
+    const timer = setTimeout(() => this.drop(socket, 'over_limit'), OVER_LIMIT_LIFE_MS)
     socket.once('close', () => clearTimeout(timer))
   }
 
@@ -188,6 +188,6 @@ export class Connections {
 
   private forget(socket: Socket): void {
     this.open.delete(socket)
-    this.surplus.delete(socket)
+    this.overLimit.delete(socket)
   }
 }

@@ -34,6 +34,11 @@ export function tcpSocketOf(socket: TLSSocket): Socket {
   return (socket as TLSSocket & { _parent: Socket })._parent
 }
 
+/** Stops Node from joining queued writes into one, so that each reports when it is sent. For `WRITE_TIMEOUT`. */
+export function keepWritesApart(stream: ServerHttp2Stream): void {
+  stream._writev = undefined
+}
+
 /** The stream of a call of @grpc/grpc-js, which has no way to reset a call or to say how much it has read. */
 export function streamOfCall(duplex: object): ServerHttp2Stream {
   return (duplex as { call: { stream: ServerHttp2Stream } }).call.stream

@@ -8,7 +8,7 @@ export type Opening = 'tls' | 'http2' | 'other'
 const TLS_HANDSHAKE = 0x16
 const HTTP2_PREFACE = 'PRI * HTTP/2.0'
 
-/** What a connection's first bytes begin; undefined while they are too few to tell. */
+/** The protocol that a connection's first bytes show; undefined while they are too few to tell. */
 export function openingOf(bytes: Buffer): Opening | undefined {
   if (bytes[0] === TLS_HANDSHAKE) return 'tls'
   const start = bytes.toString('latin1', 0, HTTP2_PREFACE.length)
@@ -16,7 +16,7 @@ export function openingOf(bytes: Buffer): Opening | undefined {
   return HTTP2_PREFACE.startsWith(start) ? undefined : 'other'
 }
 
-/** Until its protocol is known. A drain gives a connection a moment to get that far, as in a TLS handshake. */
+/** Stands in until a connection's protocol is known. A drain gives a connection a moment to get that far, as in a TLS handshake. */
 function undecided(socket: Socket): Protocol {
   let deadline: number | undefined
   return {

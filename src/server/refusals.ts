@@ -48,8 +48,8 @@ const MAX_MESSAGES = 32
 
 export type Warn = (message: string, client?: string) => void
 
-/** For what a flood would repeat without end: each message is logged once a second at most. Metrics count them all. */
-export function sparingWarner(app: App): Warn {
+/** For warnings that a flood of connections would repeat: each message is logged once a second at most. Metrics count them all. */
+export function throttledWarn(app: App): Warn {
   const recent = new Set<string>()
   return (message, client) => {
     if (recent.has(message) || recent.size >= MAX_MESSAGES) return

@@ -56,7 +56,7 @@ export interface Service {
   destroy(): Promise<void>
 }
 
-function announce({ config, log, access, lifecycle }: App, url: string): void {
+function logStart({ config, log, access, lifecycle }: App, url: string): void {
   for (const warning of config.warnings) log.warn(warning)
   if (access.schemes.length === 0) {
     log.warn(
@@ -78,7 +78,7 @@ async function shutDown(app: App, listeners: Listener[], cut: AbortSignal): Prom
   const { SHUTDOWN_DELAY = 0, SHUTDOWN_TIMEOUT } = app.config
 
   app.probes.readiness.hold('the pod is shutting down')
-  const farewells = lifecycle
+  const shutdownSteps = lifecycle
     .reach('terminating')
     .catch((error) => log.error({ err: error }, 'a shutdown step failed'))
   // Endpoints and proxies learn of a terminating pod a little later than the pod does.
@@ -88,7 +88,7 @@ async function shutDown(app: App, listeners: Listener[], cut: AbortSignal): Prom
   lifecycle.startDraining()
   await withDeadline(SHUTDOWN_TIMEOUT, cut, (signal) =>
     Promise.race([
-      Promise.all([drained, farewells]),
+      Promise.all([drained, shutdownSteps]),
       sleep(SHUTDOWN_TIMEOUT + 1, undefined, { signal }).catch(() => {}),
     ]),
   )
@@ -127,7 +127,7 @@ export async function startService(app: App): Promise<Service> {
   }
   app.lifecycle.exit = () => void destroy()
 
-  announce(app, url)
+  logStart(app, url)
   await app.lifecycle.reach('listening')
   return { url, stop, destroy }
 }

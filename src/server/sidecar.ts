@@ -13,7 +13,7 @@ function adminApi({ config }: App): string | undefined {
 }
 
 /** Why Envoy is not ready yet, or undefined once it is. */
-async function obstacle(app: App, admin: string, signal: AbortSignal): Promise<string | undefined> {
+async function notReadyReason(app: App, admin: string, signal: AbortSignal): Promise<string | undefined> {
   try {
     // Under Istio the answer holds the node's whole metadata.
     const { status, body } = await app.outbound.request({
@@ -42,7 +42,7 @@ export async function waitForEnvoy(app: App, stop: AbortSignal): Promise<void> {
   await withDeadline(config.ENVOY_PREFLIGHT_TIMEOUT, stop, async (signal) => {
     let last: string | undefined
     while (!signal.aborted) {
-      const now = await obstacle(app, admin, signal)
+      const now = await notReadyReason(app, admin, signal)
       if (now === undefined) return log.info('Envoy is live')
       if (signal.aborted && last !== undefined) break
       if (now !== last) log.info(`waiting for Envoy: ${now}`)

@@ -14,7 +14,7 @@ export interface RedisAddress {
   secrets: string[]
 }
 
-/** No complaint quotes the text, since in a malformed URL any part may be the password. */
+/** No error quotes the text, since in a malformed URL any part may be the password. */
 function parseRedisUrl(text: string): RedisAddress {
   // The credentials run to the last `@`: Kubernetes pastes a Secret into `$(NAME)` without escaping `/`, `#` or `@`.
   const [, tls, credentials = '', place] = /^(?:redis|valkey)(s?):\/\/(?:(.*)@)?([^@]*)$/is.exec(text) ?? []

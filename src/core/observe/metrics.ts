@@ -8,7 +8,7 @@ import {
 } from 'prom-client'
 import { RELEASE } from '../../lib/package.js'
 import type { Identity } from '../identity.js'
-import type { ProbeBoard } from '../probes.js'
+import type { Probes } from '../probes.js'
 import type { LogSink } from './log.js'
 
 const BOUNDS = [
@@ -130,7 +130,7 @@ export class Metrics {
   inFlight = 0
   readonly requests = new RequestMetrics(this.registry)
 
-  constructor(identity: Identity, probes: ProbeBoard, sink: LogSink) {
+  constructor(identity: Identity, probes: Probes, sink: LogSink) {
     const registers = [this.registry]
     const inFlight: Gauge = new Gauge({
       name: 'infrabin_http_requests_in_flight',

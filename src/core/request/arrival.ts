@@ -11,19 +11,19 @@ import { bodyTooLarge } from './bodies.js'
 export const onMetricsPort = new WeakSet<IncomingMessage>()
 
 // A property and not a WeakSet, because an HTTP/2 request has only a proxy of its socket.
-const SURPLUS = Symbol('surplus')
-type Marked = Socket & { [SURPLUS]?: true }
+const OVER_LIMIT = Symbol('overLimit')
+type Marked = Socket & { [OVER_LIMIT]?: true }
 
 /** The TCP socket beneath each TLS one. The HTTPS listener adds them. */
 export const tcpBeneath = new WeakMap<Socket, Socket>()
 
 /** Marks a connection as beyond `MAX_CONNECTIONS`, and let in only in case it is a probe. */
-export function markSurplus(socket: Marked): void {
-  socket[SURPLUS] = true
+export function markOverLimit(socket: Marked): void {
+  socket[OVER_LIMIT] = true
 }
 
-export function isSurplus(socket: Marked): boolean {
-  return socket[SURPLUS] === true
+export function isOverLimit(socket: Marked): boolean {
+  return socket[OVER_LIMIT] === true
 }
 
 /** What happens to every request before its route, in one hook because each hook costs every request. */
@@ -36,10 +36,10 @@ export function registerArrival(app: App): void {
     const exchange = observe(request, reply, route)
     reply.headers(identity.headers)
     if (route.sandbox) reply.headers(SANDBOX_HEADERS)
-    const surplus = isSurplus(request.raw.socket)
-    if (lifecycle.terminating || surplus || route.closesConnection) reply.header('connection', 'close')
+    const overLimit = isOverLimit(request.raw.socket)
+    if (lifecycle.terminating || overLimit || route.closesConnection) reply.header('connection', 'close')
 
-    if (surplus && !route.operational) {
+    if (overLimit && !route.operational) {
       const limit = `${config.MAX_CONNECTIONS} connections (MAX_CONNECTIONS)`
       return done(new HttpError(503, `this port is at its limit of ${limit}; try again`))
     }

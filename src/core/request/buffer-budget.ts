@@ -24,17 +24,17 @@ export class BufferBudget {
   bytes = 0
   readonly limit: number
   private readonly waiting = new Map<Holder, { bytes: number; admit: () => void }>()
-  /** Bodies that are each half read could wait for one another for ever, so a few may finish regardless. */
-  private readonly favoured = new Set<Holder>()
-  private readonly maxFavoured: number
+  /** Half-read bodies that fill the budget would deadlock, so these few may exceed it to finish. */
+  private readonly mayExceed = new Set<Holder>()
+  private readonly maxExceeding: number
   private admitting = false
 
   constructor(private readonly config: Config) {
     this.limit = Math.max(config.MAX_BUFFERED_SIZE, config.MAX_BODY_SIZE)
-    this.maxFavoured = Math.max(Math.floor((this.limit * (1 - PART_FOR_LARGE)) / config.MAX_BODY_SIZE), 1)
+    this.maxExceeding = Math.max(Math.floor((this.limit * (1 - PART_FOR_LARGE)) / config.MAX_BODY_SIZE), 1)
   }
 
-  get complaint(): string {
+  get fullMessage(): string {
     return `bodies in progress fill the limit of ${formatSize(this.limit)} (MAX_BUFFERED_SIZE)`
   }
 
@@ -42,11 +42,11 @@ export class BufferBudget {
   record(holder: Holder, growth: number): void {
     this.bytes += growth
     if (growth >= 0) return
-    if (holder.bytes === 0) this.favoured.delete(holder)
-    if (this.bytes <= this.limit * PART_FOR_LARGE && this.favoured.size > 0) this.favoured.clear()
+    if (holder.bytes === 0) this.mayExceed.delete(holder)
+    if (this.bytes <= this.limit * PART_FOR_LARGE && this.mayExceed.size > 0) this.mayExceed.clear()
     if (this.waiting.size === 0 || this.admitting) return
     this.admitting = true
-    // After the holder's own code has run on, and let go of what it held.
+    // On the next turn, when the holder has really dropped its buffers.
     setImmediate(() => this.admitWaiting())
   }
 
@@ -54,8 +54,8 @@ export class BufferBudget {
   tryResize(holder: Holder, bytes: number): boolean {
     const room = bytes <= SMALL ? this.limit : this.limit * PART_FOR_LARGE
     if (bytes > holder.bytes && this.bytes - holder.bytes + bytes > room) {
-      if (this.favoured.size < this.maxFavoured) this.favoured.add(holder)
-      if (!this.favoured.has(holder)) return false
+      if (this.mayExceed.size < this.maxExceeding) this.mayExceed.add(holder)
+      if (!this.mayExceed.has(holder)) return false
     }
     holder.resize(bytes)
     return true
@@ -65,7 +65,7 @@ export class BufferBudget {
   async waitToResize(holder: Holder, bytes: number, left: AbortSignal): Promise<void> {
     left.throwIfAborted()
     if (holder.isUpload && this.waiting.size >= MAX_WAITING_UPLOADS)
-      throw new HttpError(503, `${this.complaint}, and ${this.waiting.size} more are waiting; try again`)
+      throw new HttpError(503, `${this.fullMessage}, and ${this.waiting.size} more are waiting; try again`)
     const { BUFFER_TIMEOUT } = this.config
     const admitted = await withDeadline(BUFFER_TIMEOUT, left, (signal) => {
       return new Promise<boolean>((resolve) => {
@@ -76,7 +76,7 @@ export class BufferBudget {
     left.throwIfAborted()
     if (admitted) return
     const waited = `${formatDuration(BUFFER_TIMEOUT)} (BUFFER_TIMEOUT)`
-    throw new HttpError(503, `${this.complaint}, and no room came free within ${waited}; try again`)
+    throw new HttpError(503, `${this.fullMessage}, and no room came free within ${waited}; try again`)
   }
 
   private admitWaiting(): void {
@@ -97,13 +97,13 @@ export class BufferShare {
 
   constructor(protected readonly app: Pick<App, 'buffered'>) {}
 
-  /** Says how much it holds now, which must be 0 in the end. Returns the complaint if growing passed the limit. */
+  /** Sets how many bytes it holds. The last call must give 0. Returns an error message if growing passed the limit. */
   resize(bytes: number): string | undefined {
     const { buffered } = this.app
     const growth = bytes - this.bytes
     this.bytes = bytes
     buffered.record(this, growth)
-    return growth > 0 && buffered.bytes > buffered.limit ? `${buffered.complaint}; try again` : undefined
+    return growth > 0 && buffered.bytes > buffered.limit ? `${buffered.fullMessage}; try again` : undefined
   }
 }
 
@@ -142,7 +142,7 @@ class RequestShare extends BufferShare {
   }
 }
 
-/** What code that only needs memory sees of a share. */
+/** The part of a share that reserves memory. */
 export type Room = Pick<RequestShare, 'reserve' | 'unreserve'>
 
 const SHARE = Symbol('share')

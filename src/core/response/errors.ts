@@ -39,7 +39,7 @@ export function registerErrorReplies(app: App): void {
   app.setNotFoundHandler((request, reply) => app.unknownPaths.handler(request, reply))
 
   app.setErrorHandler((error, request, reply) => {
-    // Work that was cancelled for a client who left ends here, and is no fault of ours.
+    // Work that was cancelled for a client who left throws, and that is not an error to log.
     if (hasClientLeft(reply)) return void reply.hijack()
     reply.removeHeader('content-encoding').type('application/json; charset=utf-8')
     if (error instanceof HttpError) {

@@ -16,7 +16,7 @@ function take(pieces: Iterator<string>, length: number): string {
   return text
 }
 
-/** Joins pieces into chunks worth a write, and lets other requests have a turn between them. */
+/** Joins pieces into chunks of about 64 KiB, and lets other requests have a turn between them. */
 export async function* chunksOf(
   pieces: Iterator<string>,
   first = take(pieces, CHUNK),

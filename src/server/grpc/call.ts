@@ -47,8 +47,8 @@ export class Call<In = unknown> {
     for (const [name, value] of Object.entries(app.identity.headers)) this.headers.set(name, value)
 
     this.stream.on('data', (chunk: Buffer) => {
-      const complaint = this.signal.aborted ? undefined : this.share.resize(this.share.bytes + chunk.length)
-      if (complaint) this.over.abort(new GrpcError(status.RESOURCE_EXHAUSTED, complaint))
+      const refusal = this.signal.aborted ? undefined : this.share.resize(this.share.bytes + chunk.length)
+      if (refusal) this.over.abort(new GrpcError(status.RESOURCE_EXHAUSTED, refusal))
     })
     duplex.once('cancelled', () => this.over.abort(new GrpcError(status.CANCELLED, 'the client left')))
     onAbort(this.signal, () => this.share.resize(0))

@@ -49,7 +49,7 @@ export function echo(app: App): Methods<EchoRequest> {
   const failIfAsked = ({ status: code }: EchoRequest): void => {
     if (code !== status.OK) throw new GrpcError(code, `pod ${app.identity.pod} was asked for ${status[code]}`)
   }
-  const obey = async (call: EchoCall, request: EchoRequest): Promise<void> => {
+  const applyRequest = async (call: EchoCall, request: EchoRequest): Promise<void> => {
     await wait(call, check(request))
     failIfAsked(request)
   }
@@ -65,7 +65,7 @@ export function echo(app: App): Methods<EchoRequest> {
     Unary: async (call) => {
       const answer = await begin(call)
       const request = await call.only()
-      await obey(call, request)
+      await applyRequest(call, request)
       await answer(request, 1)
     },
     ServerStream: async (call) => {
@@ -82,7 +82,7 @@ export function echo(app: App): Methods<EchoRequest> {
       let last: Partial<EchoRequest> = {}
       let received = 0
       for await (const request of call.messages()) {
-        await obey(call, request)
+        await applyRequest(call, request)
         last = request
         received++
       }
@@ -92,7 +92,7 @@ export function echo(app: App): Methods<EchoRequest> {
       const answer = await begin(call)
       let sequence = 0
       for await (const request of call.messages()) {
-        await obey(call, request)
+        await applyRequest(call, request)
         await answer(request, ++sequence)
       }
     },

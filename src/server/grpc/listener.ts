@@ -46,11 +46,11 @@ export function listenGrpc(app: App, port: number): Promise<Listener> {
   const grpc = createGrpcServer(app)
   const injector = grpc.createConnectionInjector(ServerCredentials.createInsecure())
   const connections = new Connections(app, 'grpc')
-  let saidGoodbye = false
+  let sentGoaway = false
   // One call sends GOAWAY on every connection, and lets their calls finish.
   const windDown = (): void => {
-    if (!saidGoodbye) injector.destroy()
-    saidGoodbye = true
+    if (!sentGoaway) injector.destroy()
+    sentGoaway = true
   }
 
   const server = sniffingServer(app, connections, (socket, opening) => {
@@ -58,7 +58,7 @@ export function listenGrpc(app: App, port: number): Promise<Listener> {
       return refuseConnection(app, socket.resume(), new InputError(WRONG_PROTOCOL[opening]))
     limitLinger(socket)
     injector.injectConnection(socket)
-    saidGoodbye = false
+    sentGoaway = false
     connections.settle(socket, { isIdle: () => false, windDown })
   })
   return openTcpPort(app, {

@@ -6,7 +6,7 @@ import { linger } from '../../lib/linger.js'
 import { Connections, type Protocol } from '../connections.js'
 import { isReceivingBody, responseOn } from '../node-internals.js'
 import { type Listener, openTcpPort } from '../port.js'
-import { createHttpServer, reparser } from './server.js'
+import { connectHandler, createHttpServer } from './server.js'
 
 /** Stands in for the method that Node calls after a connection's last response. */
 function destroySoon(this: Socket): void {
@@ -47,7 +47,7 @@ function listen(app: App, name: string, variable: string, port: number, server: 
 }
 
 export function listenHttp(app: App): Promise<Listener> {
-  const server = createHttpServer(app, app.routing).on('connect', reparser(app))
+  const server = createHttpServer(app, app.routing).on('connect', connectHandler(app))
   return listen(app, 'http', 'PORT', app.config.PORT, server)
 }
 

@@ -9,7 +9,7 @@ const CHUNKS_PER_TURN = 1024
  */
 export class Http1Request extends IncomingMessage {
   private chunks = 0
-  private resting = false
+  private yielding = false
 
   override push(chunk: unknown, encoding?: BufferEncoding): boolean {
     this.chunks++
@@ -17,14 +17,14 @@ export class Http1Request extends IncomingMessage {
   }
 
   override _read(size: number): void {
-    if (this.resting) return
+    if (this.yielding) return
     if (this.chunks < CHUNKS_PER_TURN) {
       super._read(size)
       return
     }
-    this.resting = true
+    this.yielding = true
     setImmediate(() => {
-      this.resting = false
+      this.yielding = false
       this.chunks = 0
       if (!this.destroyed) super._read(size)
     })

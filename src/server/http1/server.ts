@@ -36,7 +36,7 @@ function explain(app: App, { code, reason, rawPacket }: ParserError): HttpError 
 export function answerParserError(app: App, error: ParserError, socket: Socket): void {
   if (socket.writableEnded) return
   const explained = explain(app, error)
-  // A connection that never sent a byte is a port check or a spare, and did nothing wrong.
+  // A connection that never sent a byte is a port check or a pooled one, and gets no error.
   if (!explained || !socket.writable || socket.bytesRead === 0 || responseOn(socket)?.headersSent)
     socket.destroy()
   else refuseConnection(app, socket, explained)
@@ -70,7 +70,7 @@ export function createHttpServer(app: App, route: RequestListener): Server {
       // Bodies have BODY_TIMEOUT, and a streamed upload may take as long as it needs.
       requestTimeout: 0,
       connectionsCheckingInterval: Math.ceil(Math.min(HEADERS_TIMEOUT / 4, 5000)),
-      // Node would refuse a request without Host, and that is just the kind that someone needs to see.
+      // Node would refuse a request without Host, and /echo must be able to show one.
       requireHostHeader: false,
     },
     handler,
@@ -87,7 +87,7 @@ export function createHttpServer(app: App, route: RequestListener): Server {
  * Node hands over a CONNECT as a bare socket with its body unparsed. The returned function plays the head again,
  * as a POST, into a server that never listens, so the request reaches the app whole like any other.
  */
-export function reparser(app: App): (request: IncomingMessage, socket: Socket, rest: Buffer) => void {
+export function connectHandler(app: App): (request: IncomingMessage, socket: Socket, rest: Buffer) => void {
   const originals = new WeakMap<Socket, IncomingMessage>()
   const server = createHttpServer(app, (request, response) => {
     const original = originals.get(request.socket)

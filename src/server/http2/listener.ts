@@ -2,7 +2,7 @@ import type { Socket } from 'node:net'
 import type { App } from '../../core/types.js'
 import { Connections, type Protocol } from '../connections.js'
 import { Http1Connection } from '../http1/listener.js'
-import { createHttpServer, reparser } from '../http1/server.js'
+import { connectHandler, createHttpServer } from '../http1/server.js'
 import { type Listener, openTcpPort } from '../port.js'
 import { sniffingServer } from '../protocol-sniff.js'
 import { http2Acceptor } from './server.js'
@@ -18,7 +18,7 @@ interface EitherHttp {
  */
 export function eitherHttp(app: App): EitherHttp {
   const acceptHttp2 = http2Acceptor(app)
-  const http1 = createHttpServer(app, app.routing).on('connect', reparser(app))
+  const http1 = createHttpServer(app, app.routing).on('connect', connectHandler(app))
   // Node starts enforcing HEADERS_TIMEOUT on this event.
   http1.emit('listening')
   return {

@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders } from 'node:http'
 import { Http2ServerResponse, type ServerHttp2Stream } from 'node:http2'
 import { codeOf, messageOf } from '../../lib/errors.js'
+import { keepWritesApart } from '../node-internals.js'
 
 export type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[]
 
@@ -50,7 +51,7 @@ export function joinRefusedRepeat(response: Http2ServerResponse, error: unknown)
 
 type Done = (error: Error) => void
 
-/** Node tells of a write only when all of it has gone, so progress is seen in pieces of this size. */
+/** Node reports a write only once all of it is sent. Writing in pieces of this size shows WRITE_TIMEOUT the progress. */
 const PIECE = 64 * 1024
 
 const UPLOAD_SILENCE_MS = 5000
@@ -62,8 +63,7 @@ export class Response extends Http2ServerResponse {
 
   constructor(stream: ServerHttp2Stream) {
     super(stream)
-    // Otherwise the pieces would be joined again.
-    stream._writev = undefined
+    keepWritesApart(stream)
     stream.once('wantTrailers', () => this.onDelivered())
     // Node waits for the body to be read before it closes a stream that the client ended without an error code.
     stream.once('aborted', () => process.nextTick(() => stream.destroy()))

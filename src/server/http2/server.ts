@@ -1,14 +1,14 @@
 import { type IncomingMessage, METHODS, type ServerResponse } from 'node:http'
 import { createServer, type ServerHttp2Session, type ServerOptions } from 'node:http2'
 import type { Socket } from 'node:net'
-import { isSurplus } from '../../core/request/arrival.js'
+import { isOverLimit } from '../../core/request/arrival.js'
 import { note } from '../../core/request/exchange.js'
 import type { App } from '../../core/types.js'
 import { type HttpError, InputError, quote } from '../../lib/errors.js'
 import { limitLinger } from '../../lib/linger.js'
 import type { Protocol } from '../connections.js'
 import { stallMessage } from '../connections.js'
-import { headersTooLarge, refusal, sparingWarner } from '../refusals.js'
+import { headersTooLarge, refusal, throttledWarn } from '../refusals.js'
 import { Request } from './request.js'
 import { Response } from './response.js'
 
@@ -32,8 +32,8 @@ function optionsFor({ config }: App): ServerOptions {
   } as ServerOptions
 }
 
-/** What the HTTP/1 parser would have refused. */
-function objection(app: App, { method, rawHeaders }: Request): HttpError | undefined {
+/** The error for a request that the HTTP/1 parser would have refused. */
+function headError(app: App, { method, rawHeaders }: Request): HttpError | undefined {
   if (!METHODS.includes(method)) return new InputError(`${quote(method)} is not a known HTTP method`)
   const size = rawHeaders.reduce((sum, text) => sum + text.length, 0)
   return size > app.config.MAX_HEADER_SIZE ? headersTooLarge(app) : undefined
@@ -41,7 +41,7 @@ function objection(app: App, { method, rawHeaders }: Request): HttpError | undef
 
 function handle(app: App, request: Request, response: Response): void {
   const raw = request as unknown as IncomingMessage
-  const error = objection(app, request)
+  const error = headError(app, request)
   const { WRITE_TIMEOUT } = app.config
   response.limitStall(WRITE_TIMEOUT, () => {
     if (!error) note(raw, { cut: stallMessage(WRITE_TIMEOUT) })
@@ -53,7 +53,7 @@ function handle(app: App, request: Request, response: Response): void {
   } else app.routing(raw, response as unknown as ServerResponse)
 }
 
-function follow(app: App, session: ServerHttp2Session, socket: Socket): Protocol {
+function trackSession(app: App, session: ServerHttp2Session, socket: Socket): Protocol {
   const { KEEP_ALIVE_TIMEOUT } = app.config
   let streams = 0
   const idle =
@@ -65,7 +65,7 @@ function follow(app: App, session: ServerHttp2Session, socket: Socket): Protocol
     streams++
     stream.once('close', () => {
       if (--streams > 0) return
-      if (isSurplus(socket)) session.close()
+      if (isOverLimit(socket)) session.close()
       else idle?.refresh()
     })
   })
@@ -76,7 +76,7 @@ function follow(app: App, session: ServerHttp2Session, socket: Socket): Protocol
 
 /** Returns the function that serves the app over HTTP/2 on a connection. */
 export function http2Acceptor(app: App): (socket: Socket) => Protocol {
-  const warn = sparingWarner(app)
+  const warn = throttledWarn(app)
   const server = createServer(optionsFor(app))
   for (const event of ['request', 'connect', 'checkExpectation']) {
     server.on(event, (request: Request, response: Response) => handle(app, request, response))
@@ -88,7 +88,7 @@ export function http2Acceptor(app: App): (socket: Socket) => Protocol {
   return (socket) => {
     let protocol: Protocol = { isIdle: () => true, windDown: () => socket.destroy() }
     server.once('session', (session) => {
-      protocol = follow(app, session, socket)
+      protocol = trackSession(app, session, socket)
     })
     server.emit('connection', socket)
     return protocol

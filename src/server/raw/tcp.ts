@@ -1,13 +1,13 @@
 import { createServer } from 'node:net'
 import { Counter } from 'prom-client'
-import { isSurplus } from '../../core/request/arrival.js'
+import { isOverLimit } from '../../core/request/arrival.js'
 import type { App } from '../../core/types.js'
 import { linger } from '../../lib/linger.js'
 import { Connections } from '../connections.js'
 import type { Listener } from '../port.js'
 import { openTcpPort } from '../port.js'
 
-/** An echo has no requests, so a drain takes a pause of this length for the end of one. */
+/** An echo has no requests, so a drain closes a connection once it has been silent for this long. */
 const QUIET_MS = 250
 
 /** Sends back every byte, and nothing else. It reads only as fast as the client does. */
@@ -28,8 +28,8 @@ export function listenTcp(app: App, port: number): Promise<Listener> {
     }
     socket.on('error', () => socket.destroy())
     connections.add(socket, { isIdle, windDown })
-    // A TCP probe has passed by now, and there is no way to tell others why.
-    if (isSurplus(socket)) return connections.drop(socket, 'over_limit')
+    // A TCP probe needs only the accept, and an echo has no way to send an error.
+    if (isOverLimit(socket)) return connections.drop(socket, 'over_limit')
 
     socket.setTimeout(app.config.KEEP_ALIVE_TIMEOUT, () => socket.destroy())
     socket.pipe(socket).on('data', (chunk: Buffer) => {

@@ -4,11 +4,11 @@ import { isIPv6 } from 'node:net'
 import { Counter } from 'prom-client'
 import type { App } from '../../core/types.js'
 import { bindWith, type Listener } from '../port.js'
-import { sparingWarner } from '../refusals.js'
+import { throttledWarn } from '../refusals.js'
 
 const MAX_QUEUED = 1024
 
-/** Such a port is another server's, and two that answer each other would pass one datagram back and forth for ever. */
+/** Such a source port is probably another server's, and two echo servers would bounce one datagram for ever. */
 export function mayLoop(sourcePort: number, ownPort: number): boolean {
   return sourcePort < 1024 || sourcePort === ownPort
 }
@@ -28,7 +28,7 @@ async function bindUdp(host: string, port: number): Promise<Socket> {
 export async function listenUdp(app: App, wanted: number): Promise<Listener> {
   const socket = await bindWith('UDP_PORT', app.config.HOST, wanted, (host) => bindUdp(host, wanted))
   const { address, port } = socket.address()
-  const warn = sparingWarner(app)
+  const warn = throttledWarn(app)
   const datagrams = new Counter({
     name: 'infrabin_udp_datagrams_total',
     help: 'Datagrams that arrived on UDP_PORT, by result: echoed or dropped.',

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import { createServer, type TLSSocket } from 'node:tls'
 import { Counter } from 'prom-client'
-import { isSurplus, markSurplus, tcpBeneath } from '../../core/request/arrival.js'
+import { isOverLimit, markOverLimit, tcpBeneath } from '../../core/request/arrival.js'
 import type { App } from '../../core/types.js'
 import { formatDuration } from '../../lib/durations.js'
 import { InputError } from '../../lib/errors.js'
@@ -11,7 +11,7 @@ import { tcpSocketOf } from '../node-internals.js'
 import type { Listener } from '../port.js'
 import { openTcpPort } from '../port.js'
 import { sniffingServer } from '../protocol-sniff.js'
-import { refuseConnection, sparingWarner } from '../refusals.js'
+import { refuseConnection, throttledWarn } from '../refusals.js'
 import { keepCredentials } from './credentials.js'
 
 type HandshakeError = Error & { code?: string; reason?: string }
@@ -41,7 +41,7 @@ export async function listenHttps(app: App, port: number): Promise<Listener> {
   const unwatch = await keepCredentials(app, tls)
   const connections = new Connections(app, 'https')
   const http = eitherHttp(app)
-  const warn = sparingWarner(app)
+  const warn = throttledWarn(app)
   // A closed socket no longer knows its peer.
   const clients = new WeakMap<Socket, string | undefined>()
   const failures = new Counter({
@@ -53,7 +53,7 @@ export async function listenHttps(app: App, port: number): Promise<Listener> {
   tls.on('secureConnection', (socket: TLSSocket) => {
     const tcp = tcpSocketOf(socket)
     tcpBeneath.set(socket, tcp)
-    if (isSurplus(tcp)) markSurplus(socket)
+    if (isOverLimit(tcp)) markOverLimit(socket)
     connections.settle(tcp, http.accept(socket, socket.alpnProtocol === 'h2'))
   })
   tls.on('tlsClientError', (error: HandshakeError, socket: TLSSocket) => {

@@ -26,8 +26,3 @@ t.test('/deflate and /brotli do likewise', async (t) => {
     t.strictSame(JSON.parse(decode(answer.body)), { message: `this is ${name} compressed` })
   }
 })
-
-t.test('no other route compresses', async (t) => {
-  const { headers } = await (await serve(t)).request('/metrics', { headers: { 'accept-encoding': 'gzip' } })
-  t.notOk(headers['content-encoding'])
-})

@@ -1,0 +1,86 @@
+import { once } from 'node:events'
+import { createServer, IncomingMessage } from 'node:http'
+import { connect as connectTls, createServer as createTlsServer } from 'node:tls'
+import { Client, credentials, Server, ServerCredentials } from '@grpc/grpc-js'
+import t from 'tap'
+import {
+  isReceivingBody,
+  readUnreadBodies,
+  responseOn,
+  sentWhileBlocked,
+  streamOfCall,
+  tcpSocketOf,
+} from '../../dist/server/node-internals.js'
+import { certificate } from '../support/certificates.js'
+import { rawSocket } from '../support/client.js'
+import { until } from '../support/until.js'
+
+async function listen(t, server) {
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  t.teardown(() => server.unref().close())
+  return server.address().port
+}
+
+t.test('the response on a connection, a body that is arriving, and a write that is blocked', async (t) => {
+  const server = createServer()
+  const client = await rawSocket(await listen(t, server))
+  t.teardown(() => client.destroy())
+  client.pause().write('POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 2\r\n\r\nx')
+  const [request, response] = await once(server, 'request')
+  const { socket } = request
+  t.equal(responseOn(socket), response)
+  t.equal(isReceivingBody(socket), true)
+  client.write('y')
+  await until(() => request.complete)
+  t.equal(isReceivingBody(socket), false)
+
+  t.equal(sentWhileBlocked(socket), undefined)
+  const size = 64 * 2 ** 20
+  response.end(Buffer.alloc(size))
+  const sent = await until(() => sentWhileBlocked(socket))
+  t.ok(sent > 0 && sent < size, `${sent} bytes went`)
+})
+
+t.test('a body that nobody reads still passes through push', async (t) => {
+  let seen = ''
+  class Watched extends IncomingMessage {
+    push(chunk) {
+      seen += chunk ?? ''
+      return super.push(chunk)
+    }
+  }
+  readUnreadBodies(Watched)
+  const server = createServer({ IncomingMessage: Watched }, (_request, response) => response.end())
+  const client = await rawSocket(await listen(t, server))
+  t.teardown(() => client.destroy())
+  client.write('POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 4\r\n\r\n')
+  await once(client, 'data')
+  client.write('late')
+  t.equal(await until(() => seen), 'late')
+})
+
+t.test('the TCP socket beneath a TLS one', async (t) => {
+  const { cert, key } = await certificate()
+  const server = createTlsServer({ cert, key })
+  const client = connectTls(await listen(t, server), '127.0.0.1', { ca: cert }).on('error', () => {})
+  t.teardown(() => client.destroy())
+  const [[tcp], [secure]] = await Promise.all([once(server, 'connection'), once(server, 'secureConnection')])
+  t.equal(tcpSocketOf(secure.on('error', () => {})), tcp)
+})
+
+t.test('the stream of a gRPC call', async (t) => {
+  const server = new Server()
+  const asIs = (bytes) => bytes
+  const arrived = new Promise((resolve) => server.register('/a.B/C', resolve, asIs, asIs, 'bidi'))
+  const port = await new Promise((resolve) =>
+    server.bindAsync('127.0.0.1:0', ServerCredentials.createInsecure(), (_error, bound) => resolve(bound)),
+  )
+  const client = new Client(`127.0.0.1:${port}`, credentials.createInsecure(), {
+    'grpc.enable_http_proxy': 0,
+  })
+  t.teardown(() => [client.close(), server.forceShutdown()])
+  client.makeBidiStreamRequest('/a.B/C', asIs, asIs).on('error', () => {})
+  const stream = streamOfCall(await arrived)
+  t.equal(stream.constructor.name, 'ServerHttp2Stream')
+  t.type(stream._writev, 'function', 'and the method that keepWritesApart removes')
+})
