@@ -88,7 +88,7 @@ export function clusterIn(state, signal) {
   async function load(choose) {
     const dir = mkdtempSync(join(state, 'tmp/images-'))
     // The build needs the machine's own network, for npm.
-    const outside = { env: { ...process.env, TMPDIR: dir }, signal }
+    const outside = { env: { ...process.env, TMPDIR: dir }, signal, killSignal: 'SIGKILL' }
     const builder = imageBuilder(dir, async (...command) => (await run(null, ...command, outside)).trim())
     for (const file of await choose(builder)) {
       const socket = (node) => join(state, node, 'run/containerd/containerd.sock')

@@ -10,7 +10,10 @@ const BASE = 'localhost/node:stand-in'
 /** Builds images in `dir`. `run(program, args)` resolves to a program's output. Each result is an archive's path. */
 export function imageBuilder(dir, run) {
   const storage = ['--root', join(dir, 'root'), '--runroot', join(dir, 'run'), '--storage-driver', 'vfs']
-  const buildah = (...args) => run('buildah', [...storage, ...args])
+  // In namespaces of its own, so that a build ends with it, and its cache of layers stays off the machine.
+  const isolation = ['--mount', '--pid', '--mount-proc', '--kill-child']
+  const script = 'mount --mkdir -t tmpfs tmpfs /var/lib/containers && exec buildah "$@"'
+  const buildah = (...args) => run('unshare', [...isolation, 'sh', '-c', script, 'sh', ...storage, ...args])
 
   async function archive(name) {
     const file = join(dir, `${name.replace(/\W/g, '-')}.tar`)

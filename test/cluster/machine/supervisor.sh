@@ -10,7 +10,9 @@ own_cgroup() {
 clean_up() {
   trap '' TERM
   # The kernel ends every process of a namespace with its first one, and the mounts and the network go with them.
-  kill -KILL $(jobs -p) 2>/dev/null || true
+  children=$(jobs -p)
+  disown -a
+  kill -KILL $children 2>/dev/null || true
   for hierarchy in $hierarchies; do
     cgroup=$(own_cgroup "$hierarchy")/$(basename "$STATE")
     [ ! -d "$cgroup" ] || wait_for find "$cgroup" -depth -type d -delete
