@@ -1,4 +1,4 @@
-import type { PageSettings } from '../plugins/ui/page-settings.js'
+import type { PageSettings } from '../plugins/ui/ui.js'
 
 export const settings: PageSettings = JSON.parse(document.body.dataset.settings ?? '')
 

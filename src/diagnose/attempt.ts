@@ -21,7 +21,7 @@ export function startPhase(origin: number): (failed: unknown) => Phase {
   return (failed) => ({ status: failed ? 'error' : 'ok', start_ms, duration_ms: elapsedMs(started) })
 }
 
-/** For `.catch`: a destination's failure becomes a value, while a client that left still ends the work. */
+/** For `.catch`: returns a destination's failure as a value. Other errors, such as a client's abort, are rethrown. */
 export function asResult(error: unknown): OutboundError {
   if (error instanceof OutboundError) return error
   throw error

@@ -1,19 +1,19 @@
 import { headerValue } from '../lib/http.js'
-import type { DnsPhase, HttpPhase, Lingered, TcpPhase, TlsPhase } from './result.js'
+import type { DnsPhase, HttpPhase, TcpPhase, TlsPhase } from './result.js'
 
-// The lines that stand beside each bar of the waterfall.
+// The text beside each bar of the waterfall. The dashboard bundles this file, so it must not import from Node.
 
-function short(text: string): string {
+function truncate(text: string): string {
   const trimmed = text.trim()
   return trimmed.length > 240 ? `${trimmed.slice(0, 237)}...` : trimmed
 }
 
-function present(...lines: (string | false | null | undefined)[]): string[] {
+function nonEmpty(...lines: (string | false | null | undefined)[]): string[] {
   return lines.filter((line): line is string => Boolean(line))
 }
 
-function greeting({ greeting }: Lingered): string | undefined {
-  return greeting && `sent: ${short(greeting)}`
+function greeting({ greeting }: TcpPhase | TlsPhase): string | undefined {
+  return greeting && `sent: ${truncate(greeting)}`
 }
 
 export function dnsFacts({ source, addresses, tried }: DnsPhase): string[] {
@@ -33,16 +33,16 @@ export function dnsFacts({ source, addresses, tried }: DnsPhase): string[] {
 }
 
 export function tcpFacts(tcp: TcpPhase): string[] {
-  return present(tcp.local_address && `from ${tcp.local_address}`, greeting(tcp))
+  return nonEmpty(tcp.local_address && `from ${tcp.local_address}`, greeting(tcp))
 }
 
 export function tlsFacts(tls: TlsPhase): string[] {
   const [leaf] = tls.certificates
   const verdict = tls.verified === null ? null : tls.verified ? 'verified' : 'not verified'
-  return present(
-    present(tls.version, tls.alpn, verdict, tls.client_cert_requested && 'mutual').join(', '),
-    leaf && `for ${short(leaf.names.join(', ') || leaf.subject)}`,
-    leaf && `by ${short(leaf.issuer)}, until ${leaf.not_after?.slice(0, 10)}`,
+  return nonEmpty(
+    nonEmpty(tls.version, tls.alpn, verdict, tls.client_cert_requested && 'mutual').join(', '),
+    leaf && `for ${truncate(leaf.names.join(', ') || leaf.subject)}`,
+    leaf && `by ${truncate(leaf.issuer)}, until ${leaf.not_after?.slice(0, 10)}`,
     greeting(tls),
   )
 }
@@ -50,11 +50,14 @@ export function tlsFacts(tls: TlsPhase): string[] {
 export function httpFacts({ status_code, status_text, headers, body_bytes, excerpt }: HttpPhase): string[] {
   const header = (name: string): string | undefined => headerValue(Object.entries(headers), name)
   const [server, pod] = [header('server'), header('x-infrabin-pod')]
-  const summary = present(
+  const summary = nonEmpty(
     `${status_code} ${status_text}`.trim(),
     `${body_bytes} bytes`,
     server && `server ${server}`,
     pod && `pod ${pod}`,
   )
-  return present(status_code !== null && short(summary.join(', ')), excerpt && `sent: ${short(excerpt)}`)
+  return nonEmpty(
+    status_code !== null && truncate(summary.join(', ')),
+    excerpt && `sent: ${truncate(excerpt)}`,
+  )
 }

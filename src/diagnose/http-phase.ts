@@ -5,9 +5,8 @@ import { joinHeaders, pairsOf } from '../lib/http.js'
 import { OutboundError } from '../outbound/failure.js'
 import { exchange, readResponse } from '../outbound/http-client.js'
 import { type Attempt, asResult, startPhase } from './attempt.js'
-import { type Failure, failure } from './causes.js'
 import { EXCERPT_BYTES, excerptOf } from './first-bytes.js'
-import type { HttpPhase } from './result.js'
+import { type Failure, failure, type HttpPhase } from './result.js'
 
 /** Many packets' worth, so that a path which loses full-sized ones shows. */
 export const MAX_BODY_BYTES = 256 * 1024

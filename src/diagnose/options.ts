@@ -1,11 +1,16 @@
 import { type Static, Type } from '@sinclair/typebox'
+import type { Config } from '../config/schema.js'
 import { boolean } from '../config/setting.js'
-import { named } from '../lib/errors.js'
+import { type HostPort, parseNameserver } from '../lib/addresses.js'
+import { formatDuration, parseSpan } from '../lib/durations.js'
+import { HttpError, InputError, named, quote } from '../lib/errors.js'
+import { Slots } from '../lib/limiters.js'
 import { Closed, HeaderMap, Quantity } from '../lib/schemas.js'
 
+const MAX_NAMESERVERS = 8
 const INSECURE = 'Go on past a certificate that does not verify'
 
-const short = {
+const commonOptions = {
   target: Type.String({ description: 'host:port, or an http, https, tcp or tls URL' }),
   timeout: Quantity('One limit for all phases'),
   nameservers: Type.Array(Type.String(), {
@@ -20,12 +25,15 @@ const short = {
 }
 
 export const DiagnoseQuery = Type.Partial(
-  Closed({ ...short, insecure: Type.String({ description: `${INSECURE}: true, 1, yes, on or no value` }) }),
+  Closed({
+    ...commonOptions,
+    insecure: Type.String({ description: `${INSECURE}: true, 1, yes, on or no value` }),
+  }),
 )
 
 export const DiagnoseOptions = Type.Partial(
   Closed({
-    ...short,
+    ...commonOptions,
     headers: HeaderMap,
     ca: Type.String({ description: 'PEM certificates to trust in place of the public authorities' }),
     cert: Type.String({ description: 'A PEM client certificate' }),
@@ -35,8 +43,29 @@ export const DiagnoseOptions = Type.Partial(
 
 export type DiagnoseOptions = Static<typeof DiagnoseOptions>
 
-/** In a query a switch is spelled as in a setting, or stands alone as on a command line. */
-export function optionsIn({ insecure, ...rest }: Static<typeof DiagnoseQuery>): DiagnoseOptions {
+/** In a query, `insecure` takes a boolean setting's spellings, or no value, like a command-line flag. */
+export function optionsFromQuery({ insecure, ...rest }: Static<typeof DiagnoseQuery>): DiagnoseOptions {
   if (insecure === undefined) return rest
   return { ...rest, insecure: insecure === '' || named('insecure', () => boolean.parse(insecure)) }
+}
+
+export function parseTimeout(given: string | number | undefined, config: Config): number {
+  if (given === undefined) return config.DIAGNOSE_TIMEOUT
+  const ms = parseSpan(String(given))
+  if (ms <= config.DIAGNOSE_MAX_TIMEOUT) return ms
+  const limit = formatDuration(config.DIAGNOSE_MAX_TIMEOUT)
+  throw new InputError(`${quote(given)} is longer than the limit of ${limit} (DIAGNOSE_MAX_TIMEOUT)`)
+}
+
+/** Each item may itself be a comma-separated list. Undefined when there are none, which means the pod's own. */
+export function parseNameservers(given: string[] = []): HostPort[] | undefined {
+  const items = given.flatMap((item) => item.split(','))
+  if (items.length > MAX_NAMESERVERS) throw new InputError(`the limit is ${MAX_NAMESERVERS} nameservers`)
+  return items.length > 0 ? items.map(parseNameserver) : undefined
+}
+
+/** Limits a route's concurrent calls. There is no queue, because the wait would outlast the caller's `timeout`. */
+export function slotsFor(route: string, { DIAGNOSE_CONCURRENCY }: Config): Slots {
+  const message = `calls to ${route} in progress fill the limit of ${DIAGNOSE_CONCURRENCY} (DIAGNOSE_CONCURRENCY); try again`
+  return new Slots(DIAGNOSE_CONCURRENCY, 0, () => new HttpError(503, message))
 }

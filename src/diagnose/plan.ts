@@ -1,17 +1,55 @@
 import { isIP } from 'node:net'
 import type { SecureContext } from 'node:tls'
 import type { Config } from '../config/schema.js'
-import type { HostPort } from '../lib/addresses.js'
+import { type HostPort, parseHostPort } from '../lib/addresses.js'
 import { parseDuration } from '../lib/durations.js'
 import { InputError, named, quote } from '../lib/errors.js'
 import { type HeaderPairs, headerPairs, parseMethod } from '../lib/http.js'
-import { parseDnsName } from './dns-names.js'
-import { parseNameservers, parseTimeout } from './limits.js'
-import type { DiagnoseOptions } from './options.js'
-import { parseDiagnoseTarget, type Target } from './target.js'
+import { MASK, maskEmbedded } from '../lib/secrets.js'
+import { endpointOf, parseUrl } from '../outbound/target.js'
+import { parseDnsName } from './dns.js'
+import { type DiagnoseOptions, parseNameservers, parseTimeout } from './options.js'
+import type { Diagnosis } from './result.js'
 import { secureContextFor } from './trust.js'
 
-const LINGER = '250ms'
+interface Target extends HostPort {
+  protocol: Diagnosis['protocol']
+  /** For `http` and `https`. */
+  url?: URL
+  /** Safe to put in an answer. */
+  shown: string
+}
+
+const DEFAULT_LINGER = '250ms'
+const FORMS = 'write host:port, or a URL that starts with http://, https://, tcp:// or tls://'
+
+function httpTarget(text: string): Target {
+  const url = parseUrl(text)
+  if (url.port === '0') throw new InputError('the port is not between 1 and 65535')
+  const user = url.password ? `${url.username}:${MASK}@` : url.username && `${MASK}@`
+  const shown = `${url.protocol}//${user}${url.host}${url.pathname}${maskEmbedded(url.search)}`
+  return { ...endpointOf(url), protocol: url.protocol === 'https:' ? 'https' : 'http', url, shown }
+}
+
+function socketTarget(text: string, scheme: string | undefined, rest: string, secure: boolean): Target {
+  const endpoint = rest.replace(/\/$/, '')
+  const known = scheme === undefined || scheme === 'tcp' || scheme === 'tls'
+  if (!known || !/^(\[.*\]|[\w.-]+):\d+$/.test(endpoint) || endpoint.includes('@')) {
+    throw new InputError(`${quote(maskEmbedded(text))} is not a target; ${FORMS}`)
+  }
+  const protocol = scheme ?? (secure ? 'tls' : 'tcp')
+  return { ...parseHostPort(endpoint), protocol, shown: `${protocol}://${endpoint}` }
+}
+
+/** A bare `host:port` is checked as far as TCP, or as far as TLS when `secure` says that TLS options came with it. */
+export function parseDiagnoseTarget(input: string, secure = false): Target {
+  const text = input.trim()
+  const [, written, rest = text] = /^([a-z][a-z\d+.-]*):\/\/(.*)$/is.exec(text) ?? []
+  const scheme = written?.toLowerCase()
+  const target =
+    scheme === 'http' || scheme === 'https' ? httpTarget(text) : socketTarget(text, scheme, rest, secure)
+  return isIP(target.host) ? target : { ...target, host: parseDnsName(target.host) }
+}
 
 export interface TlsPlan {
   /** Empty for none. */
@@ -53,8 +91,8 @@ function parseSni(given: string | undefined, host: string): string {
 function tlsPlan(options: DiagnoseOptions, { host, url }: Target): TlsPlan {
   const sni = named('sni', () => parseSni(options.sni, host))
   const alpn = url ? ['http/1.1'] : (options.alpn ?? []).flatMap((item) => item.split(','))
-  const odd = alpn.find((protocol) => !/^[!-~]{1,255}$/.test(protocol))
-  if (odd !== undefined) throw new InputError(`alpn: ${quote(odd)} is not a protocol name such as h2`)
+  const invalid = alpn.find((protocol) => !/^[!-~]{1,255}$/.test(protocol))
+  if (invalid !== undefined) throw new InputError(`alpn: ${quote(invalid)} is not a protocol name such as h2`)
   if (alpn.length > 8) throw new InputError('alpn: the limit is 8 protocols')
   return {
     sni,
@@ -67,27 +105,19 @@ function tlsPlan(options: DiagnoseOptions, { host, url }: Target): TlsPlan {
   }
 }
 
-/** An option that would do nothing is refused, or a pass would seem to say more than it does. */
+/** Refuses an option that the target's protocol ignores, since a pass would suggest that it had been tested. */
 function refuseUnused(options: DiagnoseOptions, { protocol }: Target): void {
-  const uses: [(keyof DiagnoseOptions)[], string[]][] = [
-    [
-      ['method', 'headers'],
-      ['http', 'https'],
-    ],
-    [
-      ['sni', 'ca', 'cert', 'key'],
-      ['tls', 'https'],
-    ],
-    [['alpn'], ['tls']],
-    [['linger'], ['tcp', 'tls']],
+  const uses: { names: (keyof DiagnoseOptions)[]; protocols: string[] }[] = [
+    { names: ['method', 'headers'], protocols: ['http', 'https'] },
+    { names: ['sni', 'ca', 'cert', 'key'], protocols: ['tls', 'https'] },
+    { names: ['alpn'], protocols: ['tls'] },
+    { names: ['linger'], protocols: ['tcp', 'tls'] },
   ]
-  for (const [names, protocols] of uses) {
-    const unused = protocols.includes(protocol)
-      ? undefined
-      : names.find((name) => options[name] !== undefined)
-    if (unused) {
+  for (const { names, protocols } of uses) {
+    const given = names.find((name) => options[name] !== undefined)
+    if (given && !protocols.includes(protocol)) {
       const wanted = protocols.map((each) => `${each}://`).join(' or ')
-      throw new InputError(`${unused}: it needs a target that starts with ${wanted}`)
+      throw new InputError(`${given}: it needs a target that starts with ${wanted}`)
     }
   }
 }
@@ -102,7 +132,7 @@ export function planOf(options: DiagnoseOptions, config: Config): Plan {
   return {
     ...target,
     timeoutMs: named('timeout', () => parseTimeout(options.timeout, config)),
-    lingerMs: named('linger', () => parseDuration(options.linger ?? LINGER)),
+    lingerMs: named('linger', () => parseDuration(options.linger ?? DEFAULT_LINGER)),
     nameservers: named('nameservers', () => parseNameservers(options.nameservers)),
     family: named('family', () => parseFamily(options.family, target.host)),
     tls: target.protocol === 'tls' || target.protocol === 'https' ? tlsPlan(options, target) : undefined,

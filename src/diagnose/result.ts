@@ -1,100 +1,194 @@
-import type { Verdict } from './causes.js'
-import type { Tried } from './dns-verdict.js'
+import { type Static, Type } from '@sinclair/typebox'
+import { Nullable, OneOf, Timestamp } from '../lib/schemas.js'
+import { FailedCheck, OutboundError } from '../outbound/failure.js'
 
-export type Protocol = 'tcp' | 'tls' | 'http' | 'https'
+const DNS_CAUSES = [
+  'nxdomain',
+  'no_records',
+  'servfail',
+  'dns_refused',
+  'dns_timeout',
+  'dns_unreachable',
+  'dns_bad_answer',
+] as const
 
-/** One bar of the waterfall. `start_ms` counts from the start of the whole diagnosis. */
-export interface Phase {
-  status: 'ok' | 'error'
-  start_ms: number
-  duration_ms: number
+export const CAUSES = [
+  'egress_denied',
+  ...DNS_CAUSES,
+  'connection_refused',
+  'connect_timeout',
+  'unreachable',
+  'closed_after_connect',
+  'not_tls',
+  'cert_expired',
+  'cert_not_yet_valid',
+  'cert_name_mismatch',
+  'cert_untrusted',
+  'client_cert_required',
+  'client_cert_rejected',
+  'handshake_failed',
+  'handshake_timeout',
+  'not_http',
+  'response_timeout',
+  'truncated_body',
+  'http_error',
+] as const
+
+export type Cause = (typeof CAUSES)[number]
+export type DnsCause = (typeof DNS_CAUSES)[number]
+type Layer = NonNullable<Verdict['failed_at']>
+
+export const Verdict = Type.Object({
+  failed_at: Nullable(OneOf(['policy', 'dns', 'tcp', 'tls', 'http'])),
+  cause: Nullable(OneOf(CAUSES)),
+  reason: Nullable(
+    FailedCheck.properties.reason,
+    'As in /proxy and /connectivity, where a 5xx is no failure',
+  ),
+  code: Nullable(Type.String(), "The system's name for the failure, such as ECONNREFUSED"),
+  detail: Nullable(Type.String(), 'What was seen to go wrong'),
+  hint: Nullable(Type.String(), 'What that usually means. It may also explain a 4xx, which is no failure'),
+})
+export type Verdict = Static<typeof Verdict>
+
+/** A verdict that something failed, before the hint is added. */
+export interface Failure extends Omit<Verdict, 'hint'> {
+  failed_at: Layer
+  cause: Cause
+  detail: string
 }
 
-export interface DnsPhase extends Phase {
-  source: 'literal' | 'hosts' | 'dns'
-  /** The name that had the addresses, which the search list may have made longer. */
-  name: string | null
-  addresses: string[]
-  tried: Tried[]
+export const NO_FAILURE: Verdict = {
+  failed_at: null,
+  cause: null,
+  reason: null,
+  code: null,
+  detail: null,
+  hint: null,
 }
 
-/** What a connection did when it was left alone. Only the last phase of a `tcp` or `tls` target has these. */
-export interface Lingered {
-  /** The first bytes that the server sent unasked. */
-  greeting?: string
-  closed_after_ms?: number
+export function failure(layer: Layer, cause: Cause, error: OutboundError, detail = error.message): Failure {
+  return { failed_at: layer, cause, reason: error.reason, code: error.code, detail }
 }
 
-export interface TcpPhase extends Phase, Lingered {
-  /** This end of the connection: the source that a NetworkPolicy judges. */
-  local_address: string | null
+/** The verdict for a refusal by the egress policy. Any other error is rethrown. */
+export function egressVerdict(error: unknown): Verdict {
+  if (!(error instanceof OutboundError) || error.reason !== 'EgressDenied') throw error
+  const hint =
+    "infrabin's own egress policy stopped this, so it says nothing about the cluster's network. " +
+    'If the destination is meant to be tested, change EGRESS_ALLOW or EGRESS_DENY on this pod.'
+  return { ...failure('policy', 'egress_denied', error), hint }
 }
 
-export interface Certificate {
-  subject: string
-  issuer: string
-  /** Subject alternative names, each with its kind, as in `DNS:web.example.com`. */
-  names: string[]
-  not_before: string | null
-  not_after: string | null
-  fingerprint_sha256: string
+/** One bar of the waterfall. */
+const Phase = Type.Object({
+  status: OneOf(['ok', 'error']),
+  start_ms: Type.Number({ description: 'From the start of the whole diagnosis' }),
+  duration_ms: Type.Number(),
+})
+export type Phase = Static<typeof Phase>
+
+export const AskedQuestion = Type.Object({
+  name: Type.String(),
+  type: Type.String(),
+  server: Type.String(),
+  outcome: OneOf([
+    'ok',
+    'nxdomain',
+    'no_records',
+    'servfail',
+    'refused',
+    'unreachable',
+    'timeout',
+    'bad_name',
+    'bad_answer',
+  ]),
+  duration_ms: Type.Number(),
+})
+export type AskedQuestion = Static<typeof AskedQuestion>
+
+const DnsPhase = Type.Object({
+  ...Phase.properties,
+  source: OneOf(['literal', 'hosts', 'dns']),
+  name: Nullable(Type.String(), 'The name that had the addresses, perhaps with a search domain added'),
+  addresses: Type.Array(Type.String()),
+  tried: Type.Array(AskedQuestion, { description: 'Each question to each nameserver' }),
+})
+export type DnsPhase = Static<typeof DnsPhase>
+
+/** What an idle connection did during `linger`. Only the last phase of a `tcp` or `tls` target has these. */
+const lingerFields = {
+  greeting: Type.Optional(Type.String({ description: 'The first bytes that the server sent unasked' })),
+  closed_after_ms: Type.Optional(Type.Number({ description: 'When the server closed the idle connection' })),
 }
 
-export interface TlsPhase extends Phase, Lingered {
-  sni: string | null
-  version: string | null
-  cipher: string | null
-  alpn: string | null
-  /** Null when the handshake did not get as far as verifying. */
-  verified: boolean | null
-  /** Everything that is wrong with the certificate, also under `insecure`. */
-  problems: string[]
-  client_cert_requested: boolean
-  /** The server's own first, then its issuers. */
-  certificates: Certificate[]
-}
+const TcpPhase = Type.Object({
+  ...Phase.properties,
+  ...lingerFields,
+  local_address: Nullable(Type.String(), 'Our end of the connection: the source that a NetworkPolicy sees'),
+})
+export type TcpPhase = Static<typeof TcpPhase>
 
-export interface HttpPhase extends Phase {
-  status_code: number | null
-  status_text: string | null
-  headers: Record<string, string>
-  /** From the start of this phase to the first byte of the answer. */
-  first_byte_ms: number | null
-  body_bytes: number
-  /** False when the body broke off, or went on past what is read. */
-  body_complete: boolean
-  /** The start of the body of a 4xx or 5xx, or of an answer that is not HTTP. */
-  excerpt: string | null
-}
+const Certificate = Type.Object({
+  subject: Type.String(),
+  issuer: Type.String(),
+  names: Type.Array(Type.String(), { description: 'Subject alternative names, as in DNS:web.example.com' }),
+  not_before: Nullable(Timestamp()),
+  not_after: Nullable(Timestamp()),
+  fingerprint_sha256: Type.String(),
+})
+export type Certificate = Static<typeof Certificate>
 
-/** A phase that does not apply, or was not reached, is null. */
-export interface Phases {
-  tcp: TcpPhase
-  tls: TlsPhase | null
-  http: HttpPhase | null
-}
+const TlsPhase = Type.Object({
+  ...Phase.properties,
+  ...lingerFields,
+  sni: Nullable(Type.String()),
+  version: Nullable(Type.String()),
+  cipher: Nullable(Type.String()),
+  alpn: Nullable(Type.String()),
+  verified: Nullable(Type.Boolean(), 'Null when the handshake did not get as far as verifying'),
+  problems: Type.Array(Type.String(), { description: "All the certificate's faults, also under `insecure`" }),
+  client_cert_requested: Type.Boolean(),
+  certificates: Type.Array(Certificate, { description: "The server's own first, then its issuers" }),
+})
+export type TlsPhase = Static<typeof TlsPhase>
 
-export interface AddressResult extends Verdict, Phases {
-  address: string
-  family: 4 | 6
-  status: 'ok' | 'error'
-  /** What the port was seen to speak, when that is not what was asked for, or it spoke first. */
-  speaks: string | null
-}
+const HttpPhase = Type.Object({
+  ...Phase.properties,
+  status_code: Nullable(Type.Integer()),
+  status_text: Nullable(Type.String()),
+  headers: Type.Record(Type.String(), Type.String()),
+  first_byte_ms: Nullable(Type.Number(), 'From the start of this phase to the first byte of the answer'),
+  body_bytes: Type.Integer(),
+  body_complete: Type.Boolean({ description: 'False when the body broke off, or went on past what is read' }),
+  excerpt: Nullable(Type.String(), 'The start of the body of a 4xx or 5xx, or of an answer that is not HTTP'),
+})
+export type HttpPhase = Static<typeof HttpPhase>
+
+const AddressResult = Type.Object({
+  address: Type.String(),
+  family: Type.Union([Type.Literal(4), Type.Literal(6)]),
+  status: OneOf(['ok', 'error']),
+  ...Verdict.properties,
+  speaks: Nullable(Type.String(), "The port's protocol, if not the one asked for or if it spoke first"),
+  tcp: TcpPhase,
+  tls: Nullable(TlsPhase, 'Null when it does not apply, or was not reached'),
+  http: Nullable(HttpPhase, 'Null when it does not apply, or was not reached'),
+})
+export type AddressResult = Static<typeof AddressResult>
 
 /** The answer of `/diagnose`. Its verdict is that of the failing address that got furthest. */
-export interface Diagnosis extends Verdict {
-  status: 'ok' | 'partial' | 'error'
-  /** With any password masked. */
-  target: string
-  protocol: Protocol
-  host: string
-  port: number
-  /** What did not fail the check, but is worth a look. */
-  warnings: string[]
-  duration_ms: number
-  timeout_ms: number
-  /** Null when the policy refused the name or a nameserver. */
-  dns: DnsPhase | null
-  addresses: AddressResult[]
-}
+export const Diagnosis = Type.Object({
+  status: OneOf(['ok', 'partial', 'error']),
+  ...Verdict.properties,
+  target: Type.String({ description: 'With any password masked' }),
+  protocol: OneOf(['tcp', 'tls', 'http', 'https']),
+  host: Type.String(),
+  port: Type.Integer(),
+  warnings: Type.Array(Type.String(), { description: 'What did not fail the check, but is worth a look' }),
+  duration_ms: Type.Number(),
+  timeout_ms: Type.Number(),
+  dns: Nullable(DnsPhase, 'Null when the egress policy refused the name or a nameserver'),
+  addresses: Type.Array(AddressResult),
+})
+export type Diagnosis = Static<typeof Diagnosis>

@@ -1,7 +1,6 @@
 import { formatSpan, type Paint, PLAIN, printable } from '../lib/terminal.js'
-import type { Verdict } from './causes.js'
 import { dnsFacts, httpFacts, tcpFacts, tlsFacts } from './facts.js'
-import type { AddressResult, Diagnosis, Phase } from './result.js'
+import type { AddressResult, Diagnosis, Phase, Verdict } from './result.js'
 
 const WIDTH = 100
 const BAR = 24

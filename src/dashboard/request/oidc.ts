@@ -1,6 +1,6 @@
 import * as oauth from 'oauth4webapi'
 import { messageOf } from '../../lib/errors.js'
-import type { PageSettings } from '../../plugins/ui/page-settings.js'
+import type { PageSettings } from '../../plugins/ui/ui.js'
 import { base, settings } from '../settings.js'
 
 const PENDING = 'infrabin.sign-in'

@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
 import { unfilteredLog } from '../../core/observe/log.js'
 import type { Routes } from '../../core/types.js'
-import { Closed, OneOf } from '../../lib/schemas.js'
+import { Closed, Message, OneOf } from '../../lib/schemas.js'
 
 const LEVELS = { DEBUG: 'debug', INFO: 'info', WARNING: 'warn', ERROR: 'error', CRITICAL: 'fatal' } as const
 const SEVERITIES = Object.keys(LEVELS) as (keyof typeof LEVELS)[]
@@ -19,7 +19,11 @@ export const log: Routes = (app, { config }) => {
     '/log',
     {
       config: { access: 'control' },
-      schema: { summary: 'Write one line to the log', body: LogBody },
+      schema: {
+        summary: 'Write one line to the log',
+        body: LogBody,
+        response: { 200: Message('Whether it was logged') },
+      },
     },
     (request) => {
       const { message, severity = 'INFO' } = request.body

@@ -1,8 +1,8 @@
-import { type Static, Type } from '@sinclair/typebox'
+import { type Static, type TProperties, Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
 import { clientSignal } from '../../core/response/replies.js'
 import type { App, Routes } from '../../core/types.js'
-import { parseDnsName } from '../../diagnose/dns-names.js'
+import { parseDnsName } from '../../diagnose/dns.js'
 import { type HostPort, parseNameserver } from '../../lib/addresses.js'
 import { withDeadline } from '../../lib/deadline.js'
 import { elapsedMs } from '../../lib/durations.js'
@@ -10,7 +10,7 @@ import { InputError } from '../../lib/errors.js'
 import { Closed } from '../../lib/schemas.js'
 import { atField } from '../../lib/validation.js'
 import { askServers, dnsFailure } from '../../outbound/dns-query.js'
-import { failedCheck, OutboundError } from '../../outbound/failure.js'
+import { FailedCheck, failedCheck, OutboundError } from '../../outbound/failure.js'
 
 const LIMIT_MS = 3000
 
@@ -22,13 +22,28 @@ const ConnectivityBody = Closed({
   egress_url: Type.Optional(Type.String({ description: 'The URL to fetch' })),
 })
 
-async function timed(check: () => Promise<object>): Promise<object> {
+function CheckResult<P extends TProperties>(facts: P) {
+  return Type.Union([
+    Type.Object({ status: Type.Literal('ok'), ...facts, duration_ms: Type.Number() }),
+    Type.Object({ ...FailedCheck.properties, duration_ms: Type.Number() }),
+  ])
+}
+
+const Connectivity = Type.Object(
+  {
+    dns: CheckResult({ nameserver: Type.String(), addresses: Type.Array(Type.String()) }),
+    egress: CheckResult({ status_code: Type.Integer({ description: 'Any status counts as reachable' }) }),
+  },
+  { description: 'The result of each check, failed or not' },
+)
+
+async function timed<Facts>(check: () => Promise<Facts>) {
   const started = performance.now()
-  const result = await check().then((facts) => ({ status: 'ok', ...facts }), failedCheck)
+  const result = await check().then((facts) => ({ status: 'ok' as const, ...facts }), failedCheck)
   return { ...result, duration_ms: elapsedMs(started) }
 }
 
-/** The resolver would cut or convert odd text by itself, and ask for a name that the policy has not seen. */
+/** The resolver would truncate or convert an invalid name, and ask for one that the policy has not checked. */
 function wireName(text: string): string {
   try {
     return parseDnsName(text)
@@ -38,16 +53,11 @@ function wireName(text: string): string {
   }
 }
 
-function checkDns(name: string, servers: HostPort[], client: AbortSignal): Promise<object> {
+function checkDns(name: string, servers: HostPort[], client: AbortSignal) {
   return withDeadline(LIMIT_MS, client, async (signal) => {
     // Each server gets its share, so that a silent first one leaves time for the second.
-    const attempts = await askServers(
-      (dns) => dns.resolve4(name),
-      name,
-      servers,
-      signal,
-      LIMIT_MS / servers.length,
-    )
+    const perServerMs = LIMIT_MS / servers.length
+    const attempts = await askServers((dns) => dns.resolve4(name), name, servers, signal, perServerMs)
     const last = attempts.at(-1)
     if (!last) throw new OutboundError('NoNameservers', 'ENOSERVER', 'the list of nameservers is empty')
     if (last.outcome !== 'ok') throw dnsFailure(last)
@@ -59,7 +69,7 @@ async function check(
   { config, outbound }: App,
   body: Static<typeof ConnectivityBody>,
   reply: FastifyReply,
-): Promise<object> {
+): Promise<Static<typeof Connectivity>> {
   const signal = clientSignal(reply)
   const chosen = body.nameservers?.map((text, i) => atField(['nameservers', i], () => parseNameserver(text)))
 
@@ -87,11 +97,13 @@ async function check(
 }
 
 export const connectivity: Routes = (app) => {
+  const schema = { body: ConnectivityBody, response: { 200: Connectivity } }
+
   app.route({
     method: ['GET', 'POST'],
     url: '/connectivity',
     config: { access: 'control' },
-    schema: { summary: 'Check that DNS and the way out both work', body: ConnectivityBody },
+    schema: { summary: 'Check that DNS and the way out both work', ...schema },
     handler: (request, reply) => check(app, request.body, reply),
   })
 
@@ -99,7 +111,7 @@ export const connectivity: Routes = (app) => {
     '/status',
     {
       config: { access: 'control', aliasOf: '/connectivity' },
-      schema: { summary: 'Another name for POST /connectivity', body: ConnectivityBody },
+      schema: { summary: 'Another name for POST /connectivity', ...schema },
     },
     (request, reply) => check(app, request.body, reply),
   )

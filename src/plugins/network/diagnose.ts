@@ -1,8 +1,9 @@
 import { acceptWeights } from '../../core/describe/parameters.js'
 import { clientSignal } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
-import { slotsFor } from '../../diagnose/limits.js'
-import { DiagnoseOptions, DiagnoseQuery, optionsIn } from '../../diagnose/options.js'
+import { DiagnoseOptions, DiagnoseQuery, optionsFromQuery, slotsFor } from '../../diagnose/options.js'
+import { Diagnosis } from '../../diagnose/result.js'
+import { Content } from '../../lib/schemas.js'
 
 /** Whether text/plain ranks above JSON. In a tie the first wins, as in the common `application/json, text/plain`. */
 export function prefersText(accept = ''): boolean {
@@ -23,15 +24,18 @@ export const diagnoseRoute: Routes = (app, { config }) => {
       summary: 'Say at which layer a connection fails, and why, for each address of a target',
       querystring: DiagnoseQuery,
       body: DiagnoseOptions,
+      response: {
+        200: Content('text/plain', 'The diagnosis, failed or not. As text it is a waterfall', Diagnosis),
+      },
     },
     handler: async ({ query, body, headers }, reply) => {
-      // Most pods are never asked, so they never load it.
+      // Loaded on first use, because most pods never get this call.
       const [{ diagnose }, { waterfall }] = await Promise.all([
         import('../../diagnose/diagnose.js'),
         import('../../diagnose/waterfall.js'),
       ])
       const signal = clientSignal(reply)
-      const options = { ...optionsIn(query), ...body }
+      const options = { ...optionsFromQuery(query), ...body }
       const diagnosis = await slots.run(() => diagnose(options, app, signal), signal)
       reply.headers({ vary: 'accept', 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' })
       return prefersText(headers.accept) ? waterfall(diagnosis) : diagnosis

@@ -18,8 +18,8 @@ export async function linkNames(): Promise<string[]> {
   return [...table.matchAll(/^\s*([^\s:]+):/gm)].map(([, name = '']) => name)
 }
 
-/** Calls that overlap share one reading, and so its processes. */
-export function shared<T>(read: () => Promise<T>): () => Promise<T> {
+/** Calls that overlap share one `read`, so that a burst of requests does not start a burst of `ip` processes. */
+export function singleFlight<T>(read: () => Promise<T>): () => Promise<T> {
   let reading: Promise<T> | undefined
   return () => {
     reading ??= read().finally(() => {

@@ -1,7 +1,4 @@
 import { group } from '../../core/routes/table.js'
-import { overview } from './overview.js'
-import { probe } from './probe.js'
-import { startingState } from './starting-state.js'
-import { switches } from './switches.js'
+import { overview, polls, startingState, switches } from './healthcheck.js'
 
-export default group('probes', [startingState, overview, probe, switches])
+export default group('probes', [startingState, overview, polls, switches])

@@ -51,29 +51,40 @@ t.test("a folder's trailing slash is passed on, and stays in the key", async (t)
     t.strictSame((await request(path)).json, { 'placement/': 'region' }, path)
 })
 
-t.test('falls back to v1', async (t) => {
-  for (const token of ['unknown', 'dropped']) {
-    t.equal((await (await withMetadata(t, { token })).request('/aws/placement/region')).status, 200, token)
+t.test('without a token', async (t) => {
+  // Built before the tests overlap, since building an app blocks the event loop while their deadlines run.
+  const v1 = {
+    unknown: await withMetadata(t, { token: 'unknown' }),
+    dropped: await withMetadata(t, { token: 'dropped' }),
   }
-})
+  const v2Only = await withMetadata(t, { token: 'dropped', required: true })
+  const unreachable = await serve(t)
+  const silent = await serve(t, { AWS_METADATA_URL: (await httpServer(t, () => {})).url })
+  t.jobs = 3
 
-t.test('a dropped token request points to the hop limit', async (t) => {
-  const { status, json } = await (await withMetadata(t, { token: 'dropped', required: true })).request(
-    '/aws/placement/region',
-  )
-  t.equal(status, 502)
-  t.match(json.detail, /401.*hop limit/)
-})
+  t.test('falls back to v1', async (t) => {
+    for (const [token, { request }] of Object.entries(v1))
+      t.equal((await request('/aws/placement/region')).status, 200, token)
+  })
 
-t.test('unreachable or silent is a 502 with the reason', async (t) => {
-  const silent = await httpServer(t, () => {})
-  for (const [env, reason] of [
-    [{}, 'ConnectionError'],
-    [{ AWS_METADATA_URL: silent.url }, 'ReadTimeout'],
-  ]) {
-    const { status, json } = await (await serve(t, env)).request('/aws/ami-id')
-    t.hasStrict({ status, ...json }, { status: 502, message: 'aws metadata endpoint not available', reason })
-  }
+  t.test('a dropped token request points to the hop limit', async (t) => {
+    const { status, json } = await v2Only.request('/aws/placement/region')
+    t.equal(status, 502)
+    t.match(json.detail, /401.*hop limit/)
+  })
+
+  t.test('unreachable or silent is a 502 with the reason', async (t) => {
+    for (const [{ request }, reason] of [
+      [unreachable, 'ConnectionError'],
+      [silent, 'ReadTimeout'],
+    ]) {
+      const { status, json } = await request('/aws/ami-id')
+      t.hasStrict(
+        { status, ...json },
+        { status: 502, message: 'aws metadata endpoint not available', reason },
+      )
+    }
+  })
 })
 
 t.test('it stays under latest/meta-data/ and away from credentials', async (t) => {

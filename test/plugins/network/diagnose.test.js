@@ -1,12 +1,15 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import fc from 'fast-check'
 import t from 'tap'
-import { CAUSES } from '../../../dist/diagnose/causes.js'
+import { CAUSES } from '../../../dist/diagnose/result.js'
+import { prefersText } from '../../../dist/plugins/network/diagnose.js'
 import { certificate } from '../../support/certificates.js'
 import { rawSocket } from '../../support/client.js'
 import { diagnoser } from '../../support/diagnose.js'
 import { dnsServer } from '../../support/dns-server.js'
 import { ROOT } from '../../support/files.js'
+import { holds } from '../../support/properties.js'
 import { httpServer, tcpServer } from '../../support/servers.js'
 import { until } from '../../support/until.js'
 
@@ -48,6 +51,7 @@ t.test('Accept chooses between JSON and the waterfall', async (t) => {
   for (const accept of ['*/*', 'application/json, text/plain, */*', 'text/plain;q=0', 'text/html']) {
     t.equal((await ask(accept)).json.cause, 'connection_refused', accept)
   }
+  holds(t, 'JSON stays first', fc.string(), (rest) => !prefersText(`application/json,${rest}`))
 })
 
 t.test('bad input is a 400 that names the option', async (t) => {

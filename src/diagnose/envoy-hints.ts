@@ -1,13 +1,9 @@
-export interface Reply {
-  status: number
-  body: string
-  header: (name: string) => string | undefined
-}
+import { headerValue } from '../lib/http.js'
 
-type Reading = [pattern: RegExp, meaning: string]
+type Rule = [pattern: RegExp, meaning: string]
 
 /** What follows "upstream connect error or disconnect/reset before headers". The first match counts. */
-const RESETS: Reading[] = [
+const RESETS: Rule[] = [
   [
     /TLS.error/i,
     'its TLS handshake with the backend failed (flag UF). Probably the two disagree on mTLS or on the authority: compare the DestinationRule with the PeerAuthentication, and check that the backend has a sidecar.',
@@ -40,7 +36,7 @@ const RESETS: Reading[] = [
 ]
 
 /** Envoy's own bodies. They reach the client unchanged through other proxies, whatever the Server header says. */
-const BODIES: Reading[] = [
+const BODIES: Rule[] = [
   [
     /^no healthy upstream$/,
     'it has no healthy endpoint to send to (flag UH). Probably no pod is ready, a subset matches no labels, or outlier detection has ejected them all.',
@@ -78,13 +74,11 @@ const EMPTY: Record<number, string> = {
   503: 'probably the route names a cluster that does not exist (flag NC), such as a subset that no DestinationRule defines.',
 }
 
-function read(readings: Reading[], body: string): string | undefined {
-  return readings.find(([pattern]) => pattern.test(body))?.[1]
-}
-
 /** Tells an error that Envoy made from one that it passed on, and says what the former means. */
-export function envoyHint({ status, body, header }: Reply): string | undefined {
-  const own = read(body.startsWith('upstream connect error') ? RESETS : BODIES, body.trim())
+export function envoyHint(status: number, body: string, headers: Record<string, string>): string | undefined {
+  const header = (name: string): string | undefined => headerValue(Object.entries(headers), name)
+  const rules = body.startsWith('upstream connect error') ? RESETS : BODIES
+  const own = rules.find(([pattern]) => pattern.test(body.trim()))?.[1]
   if (own) return `This is Envoy's own reply: ${own}`
   if (!/envoy/i.test(header('server') ?? '')) return undefined
 

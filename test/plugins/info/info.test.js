@@ -1,5 +1,33 @@
+import { hostname } from 'node:os'
 import t from 'tap'
 import { serve } from '../../support/service.js'
+
+t.test('GET / says who is answering', async (t) => {
+  const env = {
+    APP_VERSION: 'v2',
+    POD_NAME: 'p',
+    POD_NAMESPACE: 'ns',
+    POD_IP: '10.0.0.1',
+    NODE_NAME: 'n',
+    ZONE: 'z',
+  }
+  const { json } = await (await serve(t, env)).request('/')
+  t.hasStrict(json, {
+    hostname: hostname(),
+    message: 'infrabin is running',
+    version: 'v2',
+    pod: 'p',
+    namespace: 'ns',
+    ip: '10.0.0.1',
+    node: 'n',
+    zone: 'z',
+  })
+  t.match(json, { instance: /^[\da-f]{12}$/, uptime_ms: Number })
+})
+
+t.test('what is not known is null', async (t) => {
+  t.hasStrict((await (await serve(t)).request('/')).json, { pod: hostname(), version: null, zone: null })
+})
 
 const MASK = '********'
 
@@ -43,4 +71,29 @@ t.test('ENV_REVEAL shows secrets, but never our own, under any name', async (t) 
     headers: { authorization: 'Bearer sesame-1' },
   })
   t.hasStrict(json, { AUTH_TOKEN: MASK, COPY: MASK, DB_PASSWORD: 'x' })
+})
+
+t.test('each severity gives one line, whatever LOG_LEVEL is', async (t) => {
+  const { post, logged } = await serve(t, { LOG_LEVEL: 'error' })
+  for (const [severity, level] of [
+    ['DEBUG', 'debug'],
+    [undefined, 'info'],
+    ['WARNING', 'warn'],
+    ['ERROR', 'error'],
+    ['CRITICAL', 'fatal'],
+  ]) {
+    const message = `${level} %s\n{"forged":1}`
+    t.equal((await post('/log', { message, severity })).status, 200)
+    t.hasStrict(await logged({ msg: message }), { level, severity: severity ?? 'INFO' })
+  }
+})
+
+t.test('an empty message or another severity is a 400', async (t) => {
+  const { post } = await serve(t)
+  for (const body of [undefined, {}, { message: '' }])
+    t.match(await post('/log', body), { status: 400, text: /"message: / })
+  t.match(await post('/log', { message: 'x', severity: 'LOUD' }), {
+    status: 400,
+    text: /severity: must be .*CRITICAL/,
+  })
 })

@@ -1,16 +1,28 @@
 import { isIP } from 'node:net'
+import { domainToASCII } from 'node:url'
+import ipaddr from 'ipaddr.js'
+import { InputError, quote } from '../lib/errors.js'
 import { type DnsAttempt, type DnsFailure, dnsFailure } from '../outbound/dns-query.js'
 import { OutboundError } from '../outbound/failure.js'
 import { decisiveAttempt } from '../outbound/lookup.js'
-import { type DnsCause, failure, type Verdict } from './causes.js'
+import { type AskedQuestion, type DnsCause, failure, type Verdict } from './result.js'
 
-/** One question to one server, as an answer shows it. */
-export interface Tried {
-  name: string
-  type: string
-  server: string
-  outcome: 'ok' | DnsFailure
-  duration_ms: number
+/** A name as it goes on the wire: lower case, and Punycode for other scripts. A final dot stays. */
+export function parseDnsName(text: string): string {
+  // The URL rules would read a name of digits as an IPv4 address, so only other scripts go through them.
+  const name = /^[ -~]*$/.test(text) ? text.toLowerCase() : domainToASCII(text)
+  const bare = name.replace(/\.$/, '')
+  if (bare.length <= 253 && bare.split('.').every((label) => /^[\w*-]{1,63}$/.test(label))) return name
+  throw new InputError(
+    `${quote(text)} is not a DNS name: each part between dots is 1 to 63 letters, digits, - or _, and the whole at most 253`,
+  )
+}
+
+/** The name under which an address has its PTR records. */
+export function reverseName(address: string): string {
+  const bytes = ipaddr.parse(address.replace(/%.*/, '')).toByteArray()
+  if (bytes.length === 4) return `${bytes.reverse().join('.')}.in-addr.arpa`
+  return `${[...Buffer.from(bytes).toString('hex')].reverse().join('.')}.ip6.arpa`
 }
 
 type Attempt = DnsAttempt<unknown> & { type: string }
@@ -48,7 +60,7 @@ const HINTS: Record<Exclude<DnsCause, 'nxdomain'>, string> = {
     'another nameserver.',
 }
 
-function missingName(host: string): string {
+function nxdomainHint(host: string): string {
   if (isIP(host) || /\.arpa\.?$/.test(host)) {
     return 'Cluster DNS usually has PTR records only for Services and the pods behind them, so this address is probably neither.'
   }
@@ -66,18 +78,20 @@ function missingName(host: string): string {
 }
 
 function hint(host: string, cause: DnsCause, decisive: Attempt, tried: Attempt[]): string {
-  if (cause === 'nxdomain') return missingName(host)
-  const denied = tried.some(({ server, outcome }) => server === decisive.server && outcome === 'nxdomain')
-  if (!denied || cause === 'no_records') return HINTS[cause]
+  if (cause === 'nxdomain') return nxdomainHint(host)
+  const hadNxdomain = tried.some(
+    ({ server, outcome }) => server === decisive.server && outcome === 'nxdomain',
+  )
+  if (!hadNxdomain || cause === 'no_records') return HINTS[cause]
   // The cluster's DNS answers for the search list itself, and passes the name as written to its upstream.
   if (!host.includes('.')) {
-    return `No name from the search list exists, and that probably matters more than the failure on ${decisive.name}. ${missingName(host)}`
+    return `No name from the search list exists, and that probably matters more than the failure on ${decisive.name}. ${nxdomainHint(host)}`
   }
   if (cause !== 'dns_timeout') return HINTS[cause]
   return `The nameserver answered for other names, so the way to it is open. It is probably waiting for its own upstream resolver about ${decisive.name}: check the forward rule in the Corefile, and the DNS pods' egress.`
 }
 
-export function shownAttempts(tried: Attempt[]): Tried[] {
+export function askedQuestions(tried: Attempt[]): AskedQuestion[] {
   return tried.map(({ name, type, server, outcome, duration_ms }) => ({
     name,
     type,

@@ -1,6 +1,6 @@
 import { createServer } from 'node:http2'
 import t from 'tap'
-import { hintFor } from '../../dist/diagnose/hints/hint.js'
+import { hintFor } from '../../dist/diagnose/hints.js'
 import { diagnoser, failsWith } from '../support/diagnose.js'
 import { httpServer, listen, tcpServer } from '../support/servers.js'
 

@@ -8,6 +8,8 @@ import { dnsServer } from '../support/dns-server.js'
 import { tempFile } from '../support/files.js'
 import { httpServer, tcpServer } from '../support/servers.js'
 
+const { diagnose } = await diagnoser(t)
+
 /** A nameserver that sends whatever `answer` makes of a query, or nothing. */
 async function oddNameserver(t, answer) {
   let open = true
@@ -37,7 +39,6 @@ t.test('each way that a lookup fails has its own cause', async (t) => {
     'mute.test': 'SILENT',
   }
   const dns = await dnsServer(t, zone)
-  const { diagnose } = await diagnoser(t)
   const ask = (name, options) => diagnose(`${name}:80`, { nameservers: [dns.address], ...options })
 
   const missing = await ask('gone.test')
@@ -75,51 +76,52 @@ t.test('the search list is followed and shown', async (t) => {
   failsWith(t, await diagnose('web:80', { family: '6' }), 'dns', 'no_records', /single-stack/)
 })
 
-t.test(
-  'a nameserver that answers for the cluster but not for outside names is not called blocked',
-  async (t) => {
-    const dns = await dnsServer(t, { 'example.test': 'SILENT' })
-    const { diagnose } = await diagnoser(t, { RESOLV_CONF: resolvConf(t, dns) })
-    failsWith(t, await diagnose('example.test:80', { timeout: 2 }), 'dns', 'dns_timeout', /own upstream/)
-  },
-)
-
-t.test('a dead first nameserver is waited for once, and named', async (t) => {
-  const { port } = await httpServer(t)
+t.test('nameservers that are silent or slow', async (t) => {
+  const clusterOnly = await dnsServer(t, { 'example.test': 'SILENT' })
   const [dead, alive] = [await dnsServer(t, {}, 'SILENT'), await dnsServer(t, { web: { A: ['127.0.0.1'] } })]
-  const { diagnose } = await diagnoser(t, { RESOLV_CONF: resolvConf(t, dead, alive) })
-  const result = await diagnose(`http://web:${port}`, { timeout: 5 })
-  t.equal(result.status, 'ok')
-  t.match(result.warnings[0], `${dead.address} did not answer`)
-  t.strictSame([...new Set(dead.questions.map(({ name }) => name))], ['web.ns.svc.test'])
-})
+  // Built before the tests overlap, since building an app blocks the event loop while their deadlines run.
+  const withClusterOnly = await diagnoser(t, { RESOLV_CONF: resolvConf(t, clusterOnly) })
+  const withDeadFirst = await diagnoser(t, { RESOLV_CONF: resolvConf(t, dead, alive) })
+  t.jobs = 4
 
-t.test('questions of one type that are lost', async (t) => {
-  const { port } = await httpServer(t)
-  const { diagnose } = await diagnoser(t)
-  const losing = (lost, data) =>
-    oddNameserver(t, (query) => {
-      const [{ name, type }] = query.questions
-      return type !== lost && { ...query, answers: data ? [{ name, type, data }] : [] }
-    })
-  const slow = await diagnose(`http://a.test:${port}`, { nameservers: [await losing('AAAA', '127.0.0.1')] })
-  t.equal(slow.status, 'ok', 'a lost AAAA leaves time to connect')
-  t.match(slow.warnings[0], /did not answer a question for AAAA/)
-  const lost = await diagnose('a.test:80', { nameservers: [await losing('A')], timeout: 1 })
-  t.equal(lost.cause, 'dns_timeout', 'an empty AAAA does not hide a lost A')
-})
+  t.test('one that answers for the cluster but not for outside names is not called blocked', async (t) => {
+    const result = await withClusterOnly.diagnose('example.test:80', { timeout: 2 })
+    failsWith(t, result, 'dns', 'dns_timeout', /own upstream/)
+  })
 
-t.test('a lost question is asked again, and a late answer counts', async (t) => {
-  const { diagnose } = await diagnoser(t)
-  const answer = (query) => ({ ...query, answers: [{ ...query.questions[0], data: '127.0.0.1' }] })
-  let asked = 0
-  const lossy = await oddNameserver(t, (query) => asked++ > 0 && answer(query))
-  const late = await oddNameserver(t, (query) => sleep(2200, answer(query), { ref: false }))
-  for (const server of [lossy, late]) {
-    t.strictSame((await diagnose('a.test:9', { nameservers: [server], family: 4 })).dns.addresses, [
-      '127.0.0.1',
-    ])
-  }
+  t.test('a dead first nameserver is waited for once, and named', async (t) => {
+    const { port } = await httpServer(t)
+    const result = await withDeadFirst.diagnose(`http://web:${port}`, { timeout: 5 })
+    t.equal(result.status, 'ok')
+    t.match(result.warnings[0], `${dead.address} did not answer`)
+    t.strictSame([...new Set(dead.questions.map(({ name }) => name))], ['web.ns.svc.test'])
+  })
+
+  t.test('questions of one type that are lost', async (t) => {
+    const { port } = await httpServer(t)
+    const losing = (lost, data) =>
+      oddNameserver(t, (query) => {
+        const [{ name, type }] = query.questions
+        return type !== lost && { ...query, answers: data ? [{ name, type, data }] : [] }
+      })
+    const slow = await diagnose(`http://a.test:${port}`, { nameservers: [await losing('AAAA', '127.0.0.1')] })
+    t.equal(slow.status, 'ok', 'a lost AAAA leaves time to connect')
+    t.match(slow.warnings[0], /did not answer a question for AAAA/)
+    const lost = await diagnose('a.test:80', { nameservers: [await losing('A')], timeout: 1 })
+    t.equal(lost.cause, 'dns_timeout', 'an empty AAAA does not hide a lost A')
+  })
+
+  t.test('a lost question is asked again, and a late answer counts', async (t) => {
+    const answer = (query) => ({ ...query, answers: [{ ...query.questions[0], data: '127.0.0.1' }] })
+    let asked = 0
+    const lossy = await oddNameserver(t, (query) => asked++ > 0 && answer(query))
+    const late = await oddNameserver(t, (query) => sleep(2200, answer(query), { ref: false }))
+    for (const server of [lossy, late]) {
+      t.strictSame((await diagnose('a.test:9', { nameservers: [server], family: 4 })).dns.addresses, [
+        '127.0.0.1',
+      ])
+    }
+  })
 })
 
 t.test('the egress policy judges the name, its addresses and the nameservers', async (t) => {

@@ -1,8 +1,8 @@
 import t from 'tap'
-import { failsWith } from '../../../support/diagnose.js'
-import { dnsServer } from '../../../support/dns-server.js'
-import { tempFile } from '../../../support/files.js'
-import { serve } from '../../../support/service.js'
+import { failsWith } from '../../support/diagnose.js'
+import { dnsServer } from '../../support/dns-server.js'
+import { tempFile } from '../../support/files.js'
+import { serve } from '../../support/service.js'
 
 const V6_REVERSE = `2${'.0'.repeat(31)}.ip6.arpa`
 const dns = await dnsServer(t, {
@@ -111,7 +111,8 @@ t.test('the egress policy judges the name and a chosen server', async (t) => {
     )
   }
   t.equal(dns.questions.length, before)
-  t.match((await request('/dns/alias?type=CNAME')).json, { cause: 'egress_denied', records: { length: 0 } })
+  const { cause, records } = (await request('/dns/alias?type=CNAME')).json
+  t.strictSame([cause, records], ['egress_denied', []])
   t.equal((await request('/dns/web')).json.status, 'ok', "the pod's own nameserver is not judged")
 })
 
