@@ -1,18 +1,161 @@
 import { setMaxListeners } from 'node:events'
-import { onAbort } from '../lib/deadline.js'
-import { elapsedMs } from '../lib/durations.js'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { onAbort, withDeadline } from '../lib/deadline.js'
+import { elapsedMs, formatDuration } from '../lib/durations.js'
 import { InputError, messageOf } from '../lib/errors.js'
 import { maskEmbedded } from '../lib/secrets.js'
-import { Cookies } from './client/cookies.js'
-import type { Dialer } from './client/dialer.js'
-import type { Finding, Report, StepReport } from './report/report.js'
-import type { Session } from './round.js'
-import { allPassed, runStep } from './run-step.js'
-import type { Entry, Plan } from './scenario/plan.js'
-import { authorization } from './scenario/request.js'
-import type { Step } from './scenario/schema.js'
-import { planStep } from './scenario/step.js'
-import { UnsavedError } from './scenario/variables.js'
+import type { Dialer } from '../outbound/dialer.js'
+import { OutboundError } from '../outbound/failure.js'
+import { type Answer, Cookies, send } from './client.js'
+import { formatShare } from './distribution.js'
+import { orUnreadable } from './matchers.js'
+import { type Entry, type Plan, type PlannedStep, planStep, type Round } from './plan.js'
+import type { Finding, Report, StepReport } from './report.js'
+import { authorization } from './request.js'
+import type { Step } from './schema.js'
+import { Tally } from './tally.js'
+import { UnsavedError, type Variables } from './variables.js'
+
+/** What lasts from one step to the next. */
+export interface Session {
+  dial: Dialer
+  cookies: Cookies
+  requests: number
+}
+
+export interface RoundResult {
+  findings: Finding[]
+  /** The last response that was not an error. */
+  last: Answer | undefined
+}
+
+function cookiesFor({ cookies }: Round, session: Session): Cookies {
+  if (cookies === 'shared') return session.cookies
+  return cookies === 'copied' ? session.cookies.copy() : new Cookies()
+}
+
+function errorFindings({ expectations }: Round, errors: Tally, sent: number, allowed: number): Finding[] {
+  const { status, errorRate } = expectations
+  const causes = errors.describe(sent)
+  const passed = errors.total <= allowed
+  if (errorRate === undefined)
+    return passed ? [] : [{ subject: 'status', passed, expected: status.expected, actual: causes }]
+  const actual = `${formatShare(errors.total / sent)} (${errors.total} of ${sent})\n${causes}`.trimEnd()
+  return [{ subject: 'error_rate', passed, expected: `at most ${formatShare(errorRate)}`, actual }]
+}
+
+/** Sends a step's requests once and judges them. Rejects when `signal` aborts. */
+export async function runRound(round: Round, session: Session, signal: AbortSignal): Promise<RoundResult> {
+  const { call, repeat, expectations } = round
+  const judges = expectations.ofAnswers.map((expectation) => expectation())
+  const allowed = Math.floor((expectations.errorRate ?? 0) * repeat + 1e-9)
+  const errors = new Tally()
+  const durations: number[] = []
+  let sent = 0
+  let unanswered = 0
+  let last: Answer | undefined
+  let refusal: Answer | undefined
+
+  const sendOne = async (): Promise<void> => {
+    sent++
+    session.requests++
+    const cookies = cookiesFor(round, session)
+    const started = performance.now()
+    const answer = await send(call, session.dial, cookies, signal).catch((error: unknown) => {
+      if (signal.aborted || !(error instanceof OutboundError)) throw error
+      unanswered++
+      errors.add(`no answer: ${error.message} (${error.code})`)
+    })
+    durations.push(elapsedMs(started))
+    if (!answer) return
+    if (expectations.status.accepts(answer.status)) {
+      last = answer
+      for (const judge of judges) judge.see(answer)
+      return
+    }
+    refusal ??= answer
+    const pod = answer.header('x-infrabin-pod')
+    errors.add(pod ? `${answer.status} from ${pod}` : String(answer.status))
+  }
+  // Once too many got no answer the verdict is certain, and the rest could each cost a whole timeout.
+  const work = async (): Promise<void> => {
+    while (sent < repeat && unanswered <= allowed) await sendOne()
+  }
+  if (round.firstAlone) await sendOne()
+  await Promise.all(Array.from({ length: round.concurrency }, work))
+
+  const findings = errorFindings(round, errors, sent, allowed)
+  const [failure] = findings.filter(({ passed }) => !passed)
+  // A proxy's or a server's own words, such as "no healthy upstream", are often the whole explanation.
+  const said = failure && orUnreadable(() => refusal?.text().trim())
+  if (failure && said)
+    failure.actual += `\nbody of the first ${refusal?.status}: ${said.replace(/\s+/g, ' ')}`
+  if (failure && sent < repeat) failure.actual += `\nstopped after ${sent} of ${repeat} requests`
+  if (sent < repeat) return { findings, last }
+
+  if (last) findings.push(...judges.flatMap((judge) => judge.findings()))
+  else if (!failure && judges.length > 0)
+    findings.push({ subject: 'responses', passed: false, expected: 'one to judge', actual: 'only errors' })
+  return { findings: [...findings, ...expectations.ofDurations(durations)], last }
+}
+
+const PAUSE_BETWEEN_ROUNDS_MS = 250
+
+export function allPassed(findings: Finding[]): boolean {
+  return findings.every(({ passed }) => passed)
+}
+
+/** Saves even when the step has failed, because a clean-up step may need the value. */
+function save({ saves }: PlannedStep, { last, findings }: RoundResult, variables: Variables): Finding[] {
+  if (!last && !allPassed(findings)) return []
+  return saves.flatMap(({ name, source, select }) => {
+    const found = last ? orUnreadable(() => ({ value: select(last) })) : 'only errors'
+    if (typeof found !== 'string' && found.value !== undefined) {
+      variables.save(name, found.value)
+      return []
+    }
+    const actual = typeof found === 'string' ? found : 'nothing'
+    return [{ subject: `save ${name}`, passed: false, expected: `a value at ${source}`, actual }]
+  })
+}
+
+/** Waits, then runs rounds until one passes or `within` is over. Rejects when `stop` aborts. */
+export async function runStep(
+  step: PlannedStep,
+  { session, variables }: { session: Session; variables: Variables },
+  stop: AbortSignal,
+): Promise<{ findings: Finding[]; rounds: number }> {
+  const { round, waitMs, withinMs } = step
+  if (waitMs > 0) await sleep(waitMs, undefined, { signal: stop })
+  if (!round) return { findings: [], rounds: 0 }
+
+  const judged = async (each: Round, signal: AbortSignal): Promise<Finding[]> => {
+    const result = await runRound(each, session, signal)
+    return [...result.findings, ...save(step, result, variables)]
+  }
+  if (withinMs === undefined) return { findings: await judged(round, stop), rounds: 1 }
+
+  let findings: Finding[] = []
+  let rounds = 0
+  return withDeadline(withinMs, stop, async (signal) => {
+    try {
+      for (;;) {
+        findings = await judged(round, signal)
+        rounds++
+        if (allPassed(findings)) return { findings, rounds }
+        await sleep(PAUSE_BETWEEN_ROUNDS_MS, undefined, { signal })
+      }
+    } catch (error) {
+      if (stop.aborted || !signal.aborted) throw error
+      const expected = `a round that passes within ${formatDuration(withinMs)}`
+      const actual =
+        rounds === 0
+          ? 'the first round was still waiting for answers'
+          : `none of ${rounds} did; the last is shown`
+      return { findings: [...findings, { subject: 'within', passed: false, expected, actual }], rounds }
+    }
+  })
+}
 
 const MAX_LINE_LENGTH = 300
 

@@ -1,10 +1,36 @@
 import { parseEnvFile } from '../config/env-file.js'
 import { loadConfig } from '../config/load.js'
-import { type Config, type Environment, flagOf, settingsOf } from '../config/schema.js'
+import { type Config, type Environment, flagOf, SECTIONS, settingsOf } from '../config/schema.js'
 import { ConfigError, fromSetting, named, quote } from '../lib/errors.js'
 import { readTextFile } from '../lib/text.js'
 import { runProcess } from '../server/process.js'
-import type { Command } from './commands.js'
+import { COMMANDS, type Command } from './commands.js'
+
+export function help(): string {
+  const commands = Object.values(COMMANDS).map(
+    ({ usage, summary }) => `  infrabin ${usage.padEnd(26)}${summary}`,
+  )
+  const sections = Object.entries(SECTIONS).flatMap(([title, section]) => [
+    '',
+    `${title}:`,
+    ...settingsOf(section).flatMap(([name, setting]) => [
+      `  ${flagOf(name)} <${setting.kind.name}>  ${name}${setting.default ? ` (default ${setting.default})` : ''}`,
+      `      ${setting.description.replaceAll('`', '')}`,
+    ]),
+  ])
+  return [
+    'Usage:',
+    ...commands,
+    '',
+    'Each setting of the service is a variable and a flag. The flag wins.',
+    '',
+    '  --env-file <path>  Read variables from a file; the environment wins over it',
+    '  --help             Show this text',
+    '  --version          Show the release',
+    ...sections,
+    '',
+  ].join('\n')
+}
 
 function readEnvFile(path: string): Environment {
   return fromSetting('--env-file', () => {
@@ -51,7 +77,7 @@ export function configFromArguments(args: string[], environment: Environment): C
 
 export const run: Command = async (args, environment) => {
   if (args.includes('--help') || args.includes('-h') || args[0] === 'help') {
-    process.stdout.write((await import('./help.js')).help())
+    process.stdout.write((await import('./serve.js')).help())
     return 0
   }
   return runProcess(configFromArguments(args, environment))

@@ -1,7 +1,6 @@
 import { isIP } from 'node:net'
 import type { HostPort } from '../lib/addresses.js'
-import { type DnsAttempt, dnsFailure, isConclusive, type Question } from './dns-query.js'
-import { searchNames } from './dns-search.js'
+import { type DnsAttempt, dnsFailure, isConclusive, type Question, searchNames } from './dns-query.js'
 import { OutboundError } from './failure.js'
 import { candidateNames, type ResolverFiles, searchHosts } from './resolver-config.js'
 

@@ -1,15 +1,15 @@
 import { fileURLToPath } from 'node:url'
-import { createDialer } from '../check/client/dialer.js'
-import type { Report } from '../check/report/report.js'
-import { reportText } from '../check/report/text.js'
+import { planFile, planScenario } from '../check/plan.js'
+import type { Report } from '../check/report.js'
+import { reportText } from '../check/report.js'
 import { runPlan } from '../check/run.js'
-import { planFile, planScenario } from '../check/scenario/plan.js'
-import type { Scenario } from '../check/scenario/schema.js'
+import type { Scenario } from '../check/schema.js'
 import { parseJson } from '../lib/json.js'
+import { createDialer } from '../outbound/dialer.js'
 import { parseUrl } from '../outbound/target.js'
-import { startApp } from './application.js'
-import { environmentOf, refuseUnknown } from './options.js'
-import type { Application, CheckOptions, Instance } from './types.js'
+import type { Application, CheckOptions, Instance } from './api.js'
+import { environmentOf, refuseUnknown } from './api.js'
+import { startApp } from './start.js'
 
 /** So that a scenario written `as const` fits too. */
 type Frozen<T> = T extends object ? { readonly [K in keyof T]: Frozen<T[K]> } : T

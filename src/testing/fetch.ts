@@ -1,6 +1,6 @@
-import { Cookies } from '../check/client/cookies.js'
-import { underBase } from '../check/client/urls.js'
-import type { Instance } from './types.js'
+import { Cookies } from '../check/client.js'
+import { underBase } from '../check/request.js'
+import type { Instance } from './api.js'
 
 /** As in the Fetch standard. */
 const MAX_REDIRECTS = 20

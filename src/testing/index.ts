@@ -1,8 +1,5 @@
-export type { Finding, Report, StepReport } from '../check/report/report.js'
-export type { Scenario, Step } from '../check/scenario/schema.js'
-export { startApp } from './application.js'
-export { CheckError, check } from './check.js'
-export { startInfrabin } from './infrabin.js'
+export type { Finding, Report, StepReport } from '../check/report.js'
+export type { Scenario, Step } from '../check/schema.js'
 export type {
   Application,
   CheckOptions,
@@ -11,4 +8,6 @@ export type {
   InjectOptions,
   InjectResponse,
   Instance,
-} from './types.js'
+} from './api.js'
+export { CheckError, check } from './check.js'
+export { startApp, startInfrabin } from './start.js'

@@ -1,6 +1,46 @@
+import { rankOf } from '../check/expectations.js'
 import { headerValue } from '../lib/http.js'
-import { Histogram, type Percentiles } from './histogram.js'
-import type { Outcome } from './probe.js'
+import type { Outcome } from './watch.js'
+
+/** Each bucket is this much wider than the last: under 3,000 of them span a microsecond to the longest timeout. */
+const GROWTH = 1.01
+const LEAST_MS = 0.001
+
+export interface Percentiles {
+  p50: number
+  p90: number
+  p99: number
+  max: number
+}
+
+/** Latencies of a run of any length in bounded memory. A percentile is at most 1% too high. */
+export class Histogram {
+  private readonly buckets = new Map<number, number>()
+  private count = 0
+  private max = 0
+
+  add(ms: number): void {
+    const bucket = Math.ceil(Math.log(Math.max(ms, LEAST_MS)) / Math.log(GROWTH))
+    this.buckets.set(bucket, (this.buckets.get(bucket) ?? 0) + 1)
+    this.count++
+    this.max = Math.max(this.max, ms)
+  }
+
+  percentiles(): Percentiles | null {
+    if (this.count === 0) return null
+    const sorted = [...this.buckets].sort(([a], [b]) => a - b)
+    const at = (percent: number): number => {
+      let remaining = rankOf(percent, this.count)
+      const [bucket = 0] =
+        sorted.find(([, count]) => {
+          remaining -= count
+          return remaining <= 0
+        }) ?? []
+      return Math.min(Number((GROWTH ** bucket).toFixed(3)), this.max)
+    }
+    return { p50: at(50), p90: at(90), p99: at(99), max: this.max }
+  }
+}
 
 export const MAX_GROUPS = 1000
 const MAX_NAME_LENGTH = 253

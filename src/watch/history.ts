@@ -1,8 +1,116 @@
-import { nameIn } from './groups.js'
-import { type Outage, Outages } from './outages.js'
-import { Presence } from './presence.js'
-import type { Outcome } from './probe.js'
+import { Tally } from '../check/tally.js'
+import { MAX_GROUPS, nameIn } from './groups.js'
 import { type OutageSummary, outageSummary, type PodEvent, podEvent, type Summary } from './summary.js'
+import type { Outcome } from './watch.js'
+
+/** One failure between two successes is an error, and has no length that could be measured. */
+const LEAST_FAILURES = 2
+
+export interface Outage {
+  /** When its first failed request was sent. */
+  startMs: number
+  /** When the next request that succeeded was sent, or the last that failed while it is `ongoing`. */
+  endMs: number
+  ongoing: boolean
+  causes: Tally
+}
+
+/** Finds the runs of failed requests. It must see them in the order in which they were sent. */
+export class Outages {
+  private run: Outage | undefined
+
+  constructor(private readonly report: (outage: Outage) => void) {}
+
+  /** An outage is reported as it becomes one, and again when it ends. */
+  add(sentMs: number, cause: string | undefined): void {
+    if (cause !== undefined) {
+      this.run ??= { startMs: sentMs, endMs: sentMs, ongoing: true, causes: new Tally() }
+      this.run.endMs = sentMs
+      this.run.causes.add(cause)
+      if (this.run.causes.total === LEAST_FAILURES) this.report(this.run)
+      return
+    }
+    if (this.run && this.run.causes.total >= LEAST_FAILURES)
+      this.report(Object.assign(this.run, { endMs: sentMs, ongoing: false }))
+    this.run = undefined
+  }
+}
+
+/** A pod has left once chance would explain its silence less often than this. */
+const CHANCE = 1e-6
+
+/** Balancers that send in bursts pass a pod over for a moment far more often than chance would. */
+const LEAST_SILENCE_MS = 500
+
+/** Older answers fade beyond this many, so that the estimate follows a change in a pod's share. */
+const MEMORY = 50
+
+export interface PodChange {
+  pod: string
+  change: 'first_seen' | 'left' | 'returned'
+  /** For `left`, when the last request that it answered was sent. */
+  atMs: number
+  awayMs?: number
+}
+
+interface Pod {
+  lastSeenMs: number
+  /** The requests that it did and did not answer while it was there, up to its last answer. */
+  hits: number
+  misses: number
+  /** The requests since then, and the chance of so many in a row. */
+  silence: number
+  chance: number
+  gone: boolean
+}
+
+/**
+ * Tells from responses alone when a pod left and came back. A fixed time would not do: a canary with a hundredth of
+ * the traffic is often silent for longer than a lone pod is in an outage. It must see requests in the order sent.
+ */
+export class Presence {
+  private readonly pods = new Map<string, Pod>()
+
+  constructor(private readonly report: (change: PodChange) => void) {}
+
+  add(sentMs: number, answeredBy: string | undefined): void {
+    for (const [name, pod] of this.pods) if (name !== answeredBy && !pod.gone) this.missed(name, pod, sentMs)
+    if (answeredBy !== undefined) this.answered(answeredBy, sentMs)
+  }
+
+  private missed(name: string, pod: Pod, sentMs: number): void {
+    // Laplace's rule of succession, which stays unsure of a pod that has answered only a few times.
+    const misses = pod.misses + pod.silence++
+    pod.chance *= (misses + 1) / (pod.hits + misses + 2)
+    pod.gone = pod.chance < CHANCE && sentMs - pod.lastSeenMs >= LEAST_SILENCE_MS
+    if (pod.gone) this.report({ pod: name, change: 'left', atMs: pod.lastSeenMs })
+  }
+
+  private answered(name: string, atMs: number): void {
+    const before = this.pods.get(name)
+    if (!before && !this.makeRoom()) return
+    if (!before) this.report({ pod: name, change: 'first_seen', atMs })
+    if (before?.gone) this.report({ pod: name, change: 'returned', atMs, awayMs: atMs - before.lastSeenMs })
+
+    // A pod that returns may have another share, so what was known of the old one is dropped.
+    const [hits, misses] = before && !before.gone ? [before.hits + 1, before.misses + before.silence] : [0, 0]
+    const kept = Math.min(1, MEMORY / hits)
+    this.pods.set(name, {
+      lastSeenMs: atMs,
+      hits: hits * kept,
+      misses: misses * kept,
+      silence: 0,
+      chance: 1,
+      gone: false,
+    })
+  }
+
+  private makeRoom(): boolean {
+    if (this.pods.size < MAX_GROUPS) return true
+    const departed = [...this.pods].find(([, { gone }]) => gone)
+    return departed !== undefined && this.pods.delete(departed[0])
+  }
+}
 
 const MAX_LISTED = 1000
 

@@ -1,7 +1,5 @@
-import type { GroupSummary } from './groups.js'
-import type { Percentiles } from './histogram.js'
-import type { Outage } from './outages.js'
-import type { PodChange } from './presence.js'
+import type { GroupSummary, Percentiles } from './groups.js'
+import type { Outage, PodChange } from './history.js'
 
 export interface OutageSummary {
   started_at: string

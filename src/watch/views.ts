@@ -1,18 +1,18 @@
 import { stripVTControlCharacters } from 'node:util'
 import { type Paint, PLAIN, printableJson } from '../lib/terminal.js'
 import type { WatchEvent } from './history.js'
+import type { Summary } from './summary.js'
 import {
   causeLines,
   eventLine,
   eventLines,
+  groupTable,
   headingLine,
   outagesLine,
   progressLine,
   summaryLines,
   totalsLine,
-} from './lines.js'
-import type { Summary } from './summary.js'
-import { groupTable } from './table.js'
+} from './text.js'
 
 /** A second screen with no cursor and no wrapping of long lines, and the way back. */
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l'

@@ -1,14 +1,117 @@
 import { setMaxListeners } from 'node:events'
-import type { Dialer } from '../check/client/dialer.js'
+import type { StatusRule } from '../check/expectations.js'
 import { Tally } from '../check/tally.js'
-import { onAbort } from '../lib/deadline.js'
+import { onAbort, withDeadline } from '../lib/deadline.js'
+import { elapsedMs } from '../lib/durations.js'
+import { type HeaderPairs, pairsOf } from '../lib/http.js'
 import { maskEmbedded } from '../lib/secrets.js'
-import { Groups } from './groups.js'
-import { Histogram } from './histogram.js'
+import type { Dialer } from '../outbound/dialer.js'
+import { OutboundError } from '../outbound/failure.js'
+import { exchange, type Message, readResponse } from '../outbound/http-client.js'
+import type { TlsOptions } from '../outbound/sockets.js'
+import { Groups, Histogram } from './groups.js'
 import { History, type WatchEvent } from './history.js'
-import { type Outcome, Probe, type Target } from './probe.js'
-import { keepRate, MAX_LAG_MS } from './schedule.js'
+import { KeptConnections } from './kept-connections.js'
 import type { Summary } from './summary.js'
+
+/** A body is read so that one cut short counts as an error, but no further than this. */
+const MAX_BODY_BYTES = 2 ** 20
+
+export interface Target extends Message {
+  tls: TlsOptions
+  timeoutMs: number
+  keepAlive: boolean
+  status: StatusRule
+}
+
+export interface Outcome {
+  latencyMs: number
+  /** Undefined when no response began. */
+  headers?: HeaderPairs
+  /** A status or a system's code, and the same in words. */
+  error?: { code: string; detail: string }
+}
+
+/** Sends the watched request, and turns whatever happens to it into an outcome. */
+export class Probe {
+  private readonly kept: KeptConnections | undefined
+
+  constructor(
+    private readonly target: Target,
+    private readonly dial: Dialer,
+  ) {
+    this.kept = target.keepAlive
+      ? new KeptConnections((signal) => dial(target.url, target.tls, signal))
+      : undefined
+  }
+
+  /** Rejects only when `stop` aborts. */
+  send(stop: AbortSignal): Promise<Outcome> {
+    const { target } = this
+    const started = performance.now()
+    return withDeadline(target.timeoutMs, stop, async (signal) => {
+      let headers: HeaderPairs | undefined
+      let error: Outcome['error']
+      try {
+        const response = this.kept
+          ? await this.kept.exchange(target, signal)
+          : await exchange(await this.dial(target.url, target.tls, signal), target, signal)
+        response.on('error', () => {})
+        headers = pairsOf(response.rawHeaders)
+        await readResponse(response, MAX_BODY_BYTES, target.url.host, signal)
+        const { statusCode = 0 } = response
+        if (!target.status.accepts(statusCode))
+          error = { code: String(statusCode), detail: `status ${statusCode}` }
+      } catch (thrown) {
+        if (stop.aborted || !(thrown instanceof OutboundError)) throw thrown
+        error = { code: thrown.code, detail: thrown.message }
+      }
+      return { latencyMs: elapsedMs(started), headers, error }
+    })
+  }
+
+  close(): void {
+    this.kept?.close()
+  }
+}
+
+/** Further behind than this, the process was suspended or starved, and catching up would be a burst. */
+export const MAX_LAG_MS = 1000
+
+export interface Beat {
+  /** Called at each turn, with the time since the start. */
+  due(atMs: number): void
+  /** Called with the number of turns that were given up. */
+  missed(count: number): void
+}
+
+/** Keeps a steady rate for a duration, or until `stop`. Each turn is timed from the start, so lateness never adds up. */
+export function keepRate(rate: number, durationMs: number, beat: Beat, stop: AbortSignal): Promise<void> {
+  const interval = 1000 / rate
+  const turns = Math.ceil(durationMs / interval - 1e-9)
+  const started = performance.now()
+  const now = (): number => performance.now() - started
+  let turn = 0
+  let timer: NodeJS.Timeout | undefined
+
+  return new Promise((resolve) => {
+    const tick = (): void => {
+      const missed = Math.min(Math.ceil((now() - MAX_LAG_MS) / interval), turns) - turn
+      if (missed > 0) {
+        beat.missed(missed)
+        turn += missed
+      }
+      for (const until = now(); turn < turns && turn * interval <= until; turn++) beat.due(now())
+      if (turn >= turns && now() >= durationMs) resolve()
+      else timer = setTimeout(tick, Math.max(0, Math.min(turn * interval, durationMs) - now()))
+    }
+    timer = setTimeout(tick)
+    onAbort(stop, () => {
+      clearTimeout(timer)
+      resolve()
+    })
+  })
+}
 
 const MAX_IN_FLIGHT = 5000
 

@@ -1,7 +1,7 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: scenarios write their variables so
 import t from 'tap'
+import { planScenario } from '../../dist/check/plan.js'
 import { runPlan } from '../../dist/check/run.js'
-import { planScenario } from '../../dist/check/scenario/plan.js'
 import { tempFile } from '../support/files.js'
 import { documented, failures, inTurn, verdict, withSecondDraw } from '../support/scenarios.js'
 import { httpServer } from '../support/servers.js'

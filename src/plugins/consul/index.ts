@@ -1,10 +1,110 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { ownAddress } from '../../core/identity.js'
 import { group } from '../../core/routes/table.js'
 import type { App, Routes } from '../../core/types.js'
+import { formatHostPort } from '../../lib/addresses.js'
+import { readPem } from '../../lib/certificates.js'
 import { formatDuration } from '../../lib/durations.js'
-import { messageOf } from '../../lib/errors.js'
-import { Agent } from './agent.js'
-import { definitionOf } from './definition.js'
+import { fromSetting, InputError, messageOf } from '../../lib/errors.js'
+import type { HeaderPairs } from '../../lib/http.js'
+import { complaintOf } from '../../outbound/answers.js'
+import type { Answer } from '../../outbound/outbound.js'
+
+const READINESS = '/healthcheck/readiness'
+const CHECK_TIMEOUT_MS = 5000
+
+/** In the agent's own spelling. */
+export interface ServiceDefinition {
+  ID: string
+  Name: string
+  Address: string
+  Port: number
+  Tags: string[]
+  Meta: Record<string, string>
+  Check: Record<string, string>
+  Connect?: { SidecarService: object }
+}
+
+/** Call it once the port is bound. */
+export function definitionOf(app: App): ServiceDefinition {
+  const { config, identity, routeTable } = app
+  const { pod, version, node, zone } = identity
+  const { host, port } = ownAddress(app)
+  const address = formatHostPort({ host, port })
+  const hasReadiness = routeTable.serves(READINESS)
+  const facts = Object.entries({ pod, version, node, zone }).flatMap(([name, value]) =>
+    value ? [[name, value]] : [],
+  )
+  return {
+    // The same after a restart, so that the new container replaces what a killed one left.
+    ID: `${config.CONSUL_SERVICE_NAME}-${pod}-${port}`,
+    Name: config.CONSUL_SERVICE_NAME,
+    Address: host,
+    Port: port,
+    Tags: config.CONSUL_TAGS,
+    Meta: Object.fromEntries(facts),
+    Check: {
+      Name: 'readiness',
+      ...(hasReadiness ? { HTTP: `http://${address}${READINESS}` } : { TCP: address }),
+      Interval: formatDuration(config.CONSUL_CHECK_INTERVAL),
+      Timeout: formatDuration(CHECK_TIMEOUT_MS),
+      // A killed pod cannot deregister. One that is only unready for this long registers again.
+      DeregisterCriticalServiceAfter: '10m',
+    },
+    ...(config.CONSUL_CONNECT && { Connect: { SidecarService: {} } }),
+  }
+}
+
+const LIMIT_MS = 5000
+
+function readCa(path: string): string {
+  const pem = readPem(path)
+  if (pem.includes('-----BEGIN CERTIFICATE-----')) return pem
+  throw new InputError(`${path} holds no PEM certificate`)
+}
+
+/** The three calls of the Consul agent's API that a service needs. Each throws unless the agent agrees. */
+export class Agent {
+  private readonly ca: string | undefined
+
+  constructor(private readonly app: App) {
+    const { CONSUL_CACERT } = app.config
+    this.ca = CONSUL_CACERT && fromSetting('CONSUL_CACERT', () => readCa(CONSUL_CACERT))
+  }
+
+  async register(service: ServiceDefinition): Promise<void> {
+    await this.call('PUT', 'register?replace-existing-checks=true', [200], service)
+  }
+
+  async knows(id: string): Promise<boolean> {
+    return (await this.call('GET', encodeURIComponent(id), [200, 404])).status === 200
+  }
+
+  /** The agent removes the service's check and its sidecar with it. */
+  async deregister(id: string): Promise<void> {
+    await this.call('PUT', `deregister/${encodeURIComponent(id)}`, [200, 404])
+  }
+
+  private async call(method: string, path: string, expected: number[], body?: object): Promise<Answer> {
+    const { CONSUL_AGENT, CONSUL_HTTP_TOKEN } = this.app.config
+    const headers: HeaderPairs = body ? [['Content-Type', 'application/json']] : []
+    if (CONSUL_HTTP_TOKEN) headers.push(['X-Consul-Token', CONSUL_HTTP_TOKEN])
+    const answer = await this.app.outbound.request({
+      url: `${CONSUL_AGENT}/v1/agent/service/${path}`,
+      method,
+      headers,
+      body: body && Buffer.from(JSON.stringify(body)),
+      tls: { ca: this.ca },
+      trusted: true,
+      direct: true,
+      timeoutMs: LIMIT_MS,
+      maxBody: 64 * 1024,
+    })
+    if (expected.includes(answer.status)) return answer
+    const advice = answer.status === 403 ? '; CONSUL_HTTP_TOKEN needs service:write' : ''
+    throw new Error(`the agent ${complaintOf(answer)}${advice}`)
+  }
+}
 
 /** Keeps the pod registered until `stop`, through an agent's absence or loss of memory, then deregisters it. */
 async function stayRegistered(app: App, agent: Agent, stop: AbortSignal): Promise<void> {

@@ -1,0 +1,167 @@
+import { brotliDecompressSync, unzipSync } from 'node:zlib'
+import { CookieJar } from 'tough-cookie'
+import { withDeadline } from '../lib/deadline.js'
+import { codeOf, InputError, messageOf } from '../lib/errors.js'
+import { type HeaderPairs, headerValue, overlay, pairsOf } from '../lib/http.js'
+import { parseJson } from '../lib/json.js'
+import { formatSize } from '../lib/sizes.js'
+import type { Dialer } from '../outbound/dialer.js'
+import { OutboundError } from '../outbound/failure.js'
+import { exchange, type Message, readResponse } from '../outbound/http-client.js'
+import { MAX_REDIRECTS, redirected } from '../outbound/redirects.js'
+import type { TlsOptions } from '../outbound/sockets.js'
+
+export const MAX_BODY_BYTES = 10 * 2 ** 20
+
+const DECODERS = new Map([
+  ['gzip', unzipSync],
+  ['deflate', unzipSync],
+  ['br', brotliDecompressSync],
+])
+
+function tooLarge(): InputError {
+  return new InputError(`a body larger than the limit of ${formatSize(MAX_BODY_BYTES)}`)
+}
+
+/** A response. Its body is decoded only when asked for, and an `InputError` says why it cannot be. */
+export class Answer {
+  private decoded: string | undefined
+  private parsed: unknown
+
+  constructor(
+    readonly status: number,
+    readonly headers: HeaderPairs,
+    private readonly content: { body: Buffer; truncated: boolean },
+    /** The cookies held for its URL once it had arrived. */
+    readonly cookies: Map<string, string>,
+  ) {}
+
+  header(name: string): string | undefined {
+    return headerValue(this.headers, name.toLowerCase())
+  }
+
+  text(): string {
+    if (this.content.truncated) throw tooLarge()
+    this.decoded ??= this.textDecoder().decode(this.decompressed())
+    return this.decoded
+  }
+
+  json(): unknown {
+    const text = this.text()
+    try {
+      this.parsed ??= parseJson(text)
+    } catch {
+      throw new InputError(text === '' ? 'an empty body' : `a body that cannot be read as JSON: ${text}`)
+    }
+    return this.parsed
+  }
+
+  private textDecoder(): InstanceType<typeof TextDecoder> {
+    try {
+      return new TextDecoder(/charset="?([\w-]+)/i.exec(this.header('content-type') ?? '')?.[1])
+    } catch {
+      return new TextDecoder()
+    }
+  }
+
+  private decompressed(): Buffer {
+    const { body } = this.content
+    const encoding = this.header('content-encoding')?.toLowerCase() || 'identity'
+    if (encoding === 'identity' || body.length === 0) return body
+    const decode = DECODERS.get(encoding)
+    if (!decode) throw new InputError(`a body in the encoding ${encoding}; gzip, deflate and br can be read`)
+    try {
+      return decode(body, { maxOutputLength: MAX_BODY_BYTES })
+    } catch (error) {
+      if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') throw tooLarge()
+      throw new InputError(`a body that is not valid ${encoding}: ${messageOf(error)}`)
+    }
+  }
+}
+
+/** A browser's rules for cookies, and its limit on their number. */
+const MAX_COOKIES = 180
+
+export class Cookies {
+  constructor(private readonly jar: CookieJar = new CookieJar()) {}
+
+  /** The cookies that a request to `url` would carry. */
+  at(url: URL): Map<string, string> {
+    // Of two with one name, the first is the more specific.
+    const cookies = this.jar.getCookiesSync(url.href).reverse()
+    return new Map(cookies.map(({ key, value }) => [key, value]))
+  }
+
+  /** The Cookie header for `url`, after any that the user wrote. Empty when there is nothing to send. */
+  header(url: URL, written?: string | null): string {
+    return [written, this.jar.getCookieStringSync(url.href)].filter(Boolean).join('; ')
+  }
+
+  store(url: URL, setCookies: string[] = []): void {
+    if (setCookies.length === 0) return
+    for (const line of setCookies) this.jar.setCookieSync(line, url.href, { ignoreError: true })
+    // The store is in memory, and calls back at once.
+    this.jar.store.getAllCookies((_error, all = []) => {
+      for (const { domain, path, key } of all.slice(0, -MAX_COOKIES))
+        this.jar.store.removeCookie(domain, path, key, () => {})
+    })
+  }
+
+  copy(): Cookies {
+    return new Cookies(this.jar.cloneSync())
+  }
+}
+
+export interface Call extends Message {
+  tls: TlsOptions
+  timeoutMs: number
+  followRedirects: boolean
+}
+
+/** A request that reaches an ingress by its address still belongs to the site that its Host header names. */
+function siteOf({ url, headers = [] }: Message): URL {
+  const site = new URL(url)
+  site.host = headerValue(headers, 'host') ?? url.host
+  return site
+}
+
+function withCookies(message: Message, cookies: Cookies): HeaderPairs {
+  const { headers = [] } = message
+  const value = cookies.header(siteOf(message), headerValue(headers, 'cookie'))
+  return value ? overlay(headers, [['Cookie', value]]) : headers
+}
+
+/** One call, on a new connection so that each is balanced afresh. Rejects with an `OutboundError` if nothing answers. */
+export function send(call: Call, dial: Dialer, cookies: Cookies, stop?: AbortSignal): Promise<Answer> {
+  return withDeadline(call.timeoutMs, stop, async (signal) => {
+    const { ca, rejectUnauthorized } = call.tls
+    let message: Message = call
+    for (let hop = 0; hop <= MAX_REDIRECTS; hop++) {
+      const { url } = message
+      // A client certificate and a server name were given for the first origin.
+      const socket = await dial(
+        url,
+        url.origin === call.url.origin ? call.tls : { ca, rejectUnauthorized },
+        signal,
+      )
+      const response = await exchange(socket, { ...message, headers: withCookies(message, cookies) }, signal)
+      response.on('error', () => {})
+      cookies.store(siteOf(message), response.headers['set-cookie'])
+
+      const next = call.followRedirects ? redirected(message, response) : undefined
+      if (!next) {
+        const content = await readResponse(response, MAX_BODY_BYTES, url.host, signal)
+        return new Answer(
+          response.statusCode ?? 0,
+          pairsOf(response.rawHeaders),
+          content,
+          cookies.at(siteOf(message)),
+        )
+      }
+      response.destroy()
+      message = next
+    }
+    const problem = `${call.url.host} redirected more than ${MAX_REDIRECTS} times`
+    throw new OutboundError('TooManyRedirects', 'ETOOMANYREDIRECTS', problem)
+  })
+}

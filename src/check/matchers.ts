@@ -1,0 +1,163 @@
+import { isDeepStrictEqual } from 'node:util'
+import { createContext, Script } from 'node:vm'
+import { formatDuration } from '../lib/durations.js'
+import { InputError, messageOf } from '../lib/errors.js'
+import { isObject } from '../lib/json.js'
+import { SchemaError } from '../lib/validation.js'
+import type { Answer } from './client.js'
+import type { Finding } from './report.js'
+import type { Matcher } from './schema.js'
+import type { Selector } from './selector.js'
+import { Tally } from './tally.js'
+import { asText } from './variables.js'
+
+/** Judges one round of a step. It sees each response as it arrives, so none has to be kept. */
+export interface Judge {
+  see(answer: Answer): void
+  findings(): Finding[]
+}
+
+/** Makes a judge for each round. */
+export type Expectation = () => Judge
+
+/** What a value should be, in words and as a test. */
+export interface Condition {
+  expected: string
+  holds: (value: unknown) => boolean
+}
+
+export function show(value: unknown): string {
+  return value === undefined ? 'nothing' : JSON.stringify(value)
+}
+
+/** Runs `inspect`, or gives the reason why the body that it needs cannot be read. */
+export function orUnreadable<T>(inspect: () => T): T | string {
+  try {
+    return inspect()
+  } catch (error) {
+    if (error instanceof InputError) return error.message
+    throw error
+  }
+}
+
+/** Something that every response must meet. `mismatch` says what it found in one that does not. */
+export function ofEvery(
+  subject: string,
+  expected: string,
+  mismatch: (answer: Answer) => string | undefined,
+): Expectation {
+  return () => {
+    const wrong = new Tally()
+    let seen = 0
+    return {
+      see(answer) {
+        seen++
+        const actual = orUnreadable(() => mismatch(answer))
+        if (actual !== undefined) wrong.add(actual)
+      },
+      findings: () =>
+        wrong.total === 0 ? [] : [{ subject, passed: false, expected, actual: wrong.describe(seen) }],
+    }
+  }
+}
+
+export function ofEveryValue(subject: string, select: Selector, { expected, holds }: Condition): Expectation {
+  return ofEvery(subject, expected, (answer) => {
+    const value = select(answer)
+    return holds(value) ? undefined : show(value)
+  })
+}
+
+const PATTERN_LIMIT_MS = 2000
+
+/** A pattern can backtrack for hours on a server's text, and only a script can be given a time limit. */
+function patternTest(source: string): (text: string) => boolean {
+  let pattern: RegExp
+  try {
+    pattern = new RegExp(source)
+  } catch (error) {
+    throw new SchemaError(['matches'], messageOf(error))
+  }
+  const context = createContext({ pattern })
+  const script = new Script('pattern.test(text)')
+  let gaveUp = false
+  return (text) => {
+    context.text = text
+    try {
+      if (!gaveUp) return script.runInContext(context, { timeout: PATTERN_LIMIT_MS })
+    } catch {
+      gaveUp = true
+    }
+    throw new InputError(`unknown: the pattern ran past its limit of ${formatDuration(PATTERN_LIMIT_MS)}`)
+  }
+}
+
+function numberIn(value: unknown): number {
+  if (typeof value === 'number') return value
+  return typeof value === 'string' && value.trim() !== '' ? Number(value) : Number.NaN
+}
+
+/** Headers, cookies and bodies are `text`, so there `3` and `"3"` are the same. In `json` they differ. */
+export function parseMatcher(matcher: Matcher, kind: 'text' | 'json'): Condition {
+  const { equals, not, contains, matches, present, min, max } = isObject(matcher)
+    ? matcher
+    : ({ equals: matcher } as Extract<Matcher, object>)
+  const typed = (value: unknown): unknown =>
+    kind === 'json' ? value : value === null ? undefined : asText(value)
+  const conditions: Condition[] = []
+  const add = (expected: string, holds: Condition['holds']): number => conditions.push({ expected, holds })
+
+  if (equals !== undefined) add(show(typed(equals)), (value) => isDeepStrictEqual(value, typed(equals)))
+  // A misspelt name has no value, and must not pass for being different.
+  if (not !== undefined)
+    add(
+      `a value other than ${show(typed(not))}`,
+      (value) => value !== undefined && !isDeepStrictEqual(value, typed(not)),
+    )
+  if (contains !== undefined) {
+    add(`to contain ${show(contains)}`, (value) =>
+      Array.isArray(value)
+        ? value.includes(contains)
+        : value !== undefined && asText(value).includes(String(contains)),
+    )
+  }
+  if (matches !== undefined) {
+    const test = patternTest(matches)
+    add(`to match /${matches}/`, (value) => value !== undefined && test(asText(value)))
+  }
+  if (present !== undefined)
+    add(present ? 'any value' : 'nothing', (value) => (value !== undefined) === present)
+  if (min !== undefined) add(`at least ${min}`, (value) => numberIn(value) >= min)
+  if (max !== undefined) add(`at most ${max}`, (value) => numberIn(value) <= max)
+  return {
+    expected: conditions.map(({ expected }) => expected).join(' and '),
+    holds: (value) => conditions.every(({ holds }) => holds(value)),
+  }
+}
+
+/**
+ * Where `actual` first departs from `expected`, in words. An object may have more fields than are expected.
+ * A list must have the same items in the same order.
+ */
+export function subsetMismatch(expected: unknown, actual: unknown, path = '$'): string | undefined {
+  let children: [path: string, expected: unknown, actual: unknown][]
+  if (isObject(expected) && isObject(actual)) {
+    children = Object.entries(expected).map(([key, item]) => [
+      /^[\w-]+$/.test(key) ? `${path}.${key}` : `${path}[${show(key)}]`,
+      item,
+      Object.hasOwn(actual, key) ? actual[key] : undefined,
+    ])
+  } else if (Array.isArray(expected) && Array.isArray(actual)) {
+    if (expected.length !== actual.length)
+      return `${path} has a length of ${actual.length}, not ${expected.length}: ${show(actual)}`
+    children = expected.map((item, index) => [`${path}[${index}]`, item, actual[index]])
+  } else if (expected === actual) return undefined
+  else
+    return actual === undefined ? `${path} is missing` : `${path} is ${show(actual)}, not ${show(expected)}`
+
+  for (const [childPath, wanted, found] of children) {
+    const mismatch = subsetMismatch(wanted, found, childPath)
+    if (mismatch) return mismatch
+  }
+  return undefined
+}

@@ -1,0 +1,157 @@
+import { X509Certificate } from 'node:crypto'
+import { isIP } from 'node:net'
+import { resolve } from 'node:path'
+import { createSecureContext } from 'node:tls'
+import { readPem, unindented } from '../lib/certificates.js'
+import { parseSpan } from '../lib/durations.js'
+import { InputError, messageOf, quote } from '../lib/errors.js'
+import {
+  checkHeader,
+  type HeaderPairs,
+  headerPairs,
+  isConnectionHeader,
+  overlay,
+  parseMethod,
+} from '../lib/http.js'
+import { atField, SchemaError } from '../lib/validation.js'
+import type { TlsOptions } from '../outbound/sockets.js'
+import { parseUrl } from '../outbound/target.js'
+import type { Call } from './client.js'
+import type { Request } from './schema.js'
+
+/** Appends `path` to the base's own path. Unlike `new URL(path, base)`, it can never change the host. */
+export function underBase(base: URL, path: string): URL {
+  const [, pathname = '', search = ''] = /^([^?#]*)(?:\?([^#]*))?/.exec(path) ?? []
+  const url = new URL(base)
+  url.pathname = `${base.pathname.replace(/\/$/, '')}/${pathname.replace(/^\//, '')}`
+  url.search = [base.search.slice(1), search].filter(Boolean).join('&')
+  return url
+}
+
+export type Fields = Record<string, string | number | boolean | (string | number | boolean)[]>
+
+/** A query string or a form. Spaces become `%20`, which every server reads as a space, in either. */
+export function encodeFields(fields: Fields = {}): string {
+  const pairs = Object.entries(fields).flatMap(([name, values]) =>
+    [values].flat().map((value): [string, string] => [name, String(value)]),
+  )
+  return new URLSearchParams(pairs).toString().replaceAll('+', '%20')
+}
+
+export function withQuery(url: URL, query: Fields | undefined): URL {
+  const extended = new URL(url)
+  extended.search = [url.search.slice(1), encodeFields(query)].filter(Boolean).join('&')
+  return extended
+}
+
+export interface TlsSettings {
+  ca?: string
+  cert?: string
+  key?: string
+  server_name?: string
+  insecure?: boolean
+}
+
+function pem(source: string | undefined, folder: string): string | undefined {
+  if (!source) return undefined
+  return source.includes('-----BEGIN ') ? unindented(source) : readPem(resolve(folder, source))
+}
+
+function checked(problem: string, use: () => unknown): void {
+  try {
+    use()
+  } catch (error) {
+    throw new InputError(`${problem} (${messageOf(error).split('::').at(-1)})`)
+  }
+}
+
+/** Reads and tries the certificates now, so that a bad file is not later blamed on the server. */
+export function tlsOptions(settings: TlsSettings, folder: string): TlsOptions {
+  const [ca, cert, key] = [settings.ca, settings.cert, settings.key].map((source) => pem(source, folder))
+  if ((cert === undefined) !== (key === undefined))
+    throw new InputError('a client certificate needs both cert and key')
+  if (ca !== undefined) checked('ca is not a PEM certificate', () => new X509Certificate(ca))
+  if (cert !== undefined) {
+    checked('cert and key are not a PEM certificate and its unencrypted key', () => {
+      new X509Certificate(cert)
+      createSecureContext({ cert, key })
+    })
+  }
+  const servername = settings.server_name || undefined
+  if (servername && isIP(servername))
+    throw new InputError(`the server name ${quote(servername)} is an address; TLS can only send a name`)
+  return { ca, cert, key, servername, rejectUnauthorized: !settings.insecure }
+}
+
+const DEFAULT_TIMEOUT = '10s'
+
+/** What the steps of a scenario share. */
+export interface Surroundings {
+  base: URL | undefined
+  /** Where the paths of certificates start. */
+  folder: string
+  defaults: Request
+}
+
+function urlOf({ path, url, query }: Request, base: URL | undefined): URL {
+  if (url !== undefined && path !== undefined) throw new SchemaError(['url'], 'give path or url, not both')
+  if (url !== undefined)
+    return withQuery(
+      atField(['url'], () => parseUrl(url)),
+      query,
+    )
+  if (/^https?:\/\//i.test(path ?? '')) throw new SchemaError(['path'], 'is a whole URL; write it as url')
+  if (!base) throw new SchemaError(['path'], 'needs a base URL; pass --base, or set base in the scenario')
+  return withQuery(path === undefined ? base : underBase(base, path), query)
+}
+
+function bodyOf({ json, form, text }: Request): { type: string; content: string } | undefined {
+  if ([json, form, text].filter((body) => body !== undefined).length > 1)
+    throw new InputError('has more than one body; give one of json, form and text')
+  if (json !== undefined) return { type: 'application/json', content: JSON.stringify(json) }
+  if (form !== undefined) return { type: 'application/x-www-form-urlencoded', content: encodeFields(form) }
+  return text === undefined ? undefined : { type: 'text/plain; charset=utf-8', content: text }
+}
+
+/** An empty token or user sends nothing, so that one scenario serves with and without credentials. */
+export function authorization({ bearer, user, password }: Request['auth'] = {}): string | undefined {
+  if (password !== undefined && user === undefined) throw new InputError('has a password but no user')
+  const [token, name] = [String(bearer ?? ''), String(user ?? '')]
+  if (token && name) throw new InputError('give bearer, or user and password, not both')
+  if (name) return `Basic ${Buffer.from(`${name}:${password ?? ''}`).toString('base64')}`
+  checkHeader('Authorization', token)
+  return token ? `Bearer ${token}` : undefined
+}
+
+/** Refuses a header that would be dropped, since a check that silently sends something else proves nothing. */
+export function checkSendable(name: string): void {
+  if (isConnectionHeader(name))
+    throw new InputError(`${name} describes the connection, so infrabin sets it and you cannot`)
+}
+
+function headersOf({ headers, auth }: Request): HeaderPairs {
+  for (const name of Object.keys(headers ?? {})) atField(['headers', name], () => checkSendable(name))
+  const credentials = atField(['auth'], () => authorization(auth))
+  return overlay(
+    credentials ? [['Authorization', credentials]] : [],
+    atField(['headers'], () => headerPairs(headers)),
+  )
+}
+
+export function buildCall(request: Request, { base, folder, defaults }: Surroundings): Call {
+  const body = bodyOf(request)
+  const method = atField(['method'], () => parseMethod(request.method ?? (body ? 'POST' : 'GET')))
+  // A step's own `auth`, even an empty one, replaces the default.
+  const shared = headersOf({ ...defaults, auth: request.auth ? undefined : defaults.auth })
+  return {
+    url: urlOf(request, base),
+    method,
+    headers: overlay(overlay(body ? [['Content-Type', body.type]] : [], shared), headersOf(request)),
+    body: body && Buffer.from(body.content),
+    tls: atField(['tls'], () => tlsOptions({ ...defaults.tls, ...request.tls }, folder)),
+    timeoutMs: atField(['timeout'], () =>
+      parseSpan(String(request.timeout ?? defaults.timeout ?? DEFAULT_TIMEOUT)),
+    ),
+    followRedirects: request.follow_redirects ?? defaults.follow_redirects ?? false,
+  }
+}

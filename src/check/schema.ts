@@ -1,0 +1,106 @@
+import { type Static, type TSchema, type TUnsafe, Type } from '@sinclair/typebox'
+import { Closed, HeaderMap, Quantity } from '../lib/schemas.js'
+
+const { Optional } = Type
+
+function MapOf<S extends TSchema>(value: S): TUnsafe<Record<string, Static<S>>> {
+  return Type.Unsafe({ type: 'object', additionalProperties: value })
+}
+
+function OneOrMany<S extends TSchema>(item: S): TUnsafe<Static<S> | Static<S>[]> {
+  return Type.Unsafe({ anyOf: [item, Type.Array(item, { minItems: 1 })] })
+}
+
+const Text = Optional(Type.String())
+const Flag = Optional(Type.Boolean())
+const Word = Type.Unsafe<string | number>({ type: ['string', 'number'] })
+const Scalar = Type.Unsafe<string | number | boolean>({ type: ['string', 'number', 'boolean'] })
+const Fields = Optional(MapOf(OneOrMany(Scalar)))
+const Duration = Quantity('A duration')
+
+const connection = {
+  headers: Optional(HeaderMap),
+  auth: Optional(Closed({ bearer: Optional(Word), user: Optional(Word), password: Optional(Word) })),
+  tls: Optional(Closed({ ca: Text, cert: Text, key: Text, server_name: Text, insecure: Flag })),
+  timeout: Optional(Duration),
+  follow_redirects: Flag,
+  cookies: Flag,
+}
+
+const Request = Closed({
+  method: Text,
+  path: Text,
+  url: Text,
+  query: Fields,
+  json: Optional(Type.Unknown()),
+  form: Fields,
+  text: Text,
+  ...connection,
+})
+
+const Conditions = Closed(
+  {
+    equals: Optional(Type.Unknown()),
+    not: Optional(Type.Unknown()),
+    contains: Optional(Word),
+    matches: Text,
+    present: Flag,
+    min: Optional(Type.Number()),
+    max: Optional(Type.Number()),
+  },
+  { minProperties: 1 },
+)
+const Matcher = Type.Union([Scalar, Type.Null(), Conditions])
+
+const Expect = Closed({
+  status: Optional(OneOrMany(Word)),
+  headers: Optional(MapOf(Matcher)),
+  cookies: Optional(MapOf(Matcher)),
+  body: Optional(Matcher),
+  json: Optional(Type.Unknown()),
+  json_path: Optional(MapOf(Matcher)),
+  pod: Optional(OneOrMany(Word)),
+  never_pod: Optional(OneOrMany(Word)),
+  error_rate: Optional(Word),
+  latency: Optional(MapOf(Duration)),
+  sticky: Optional(Type.Union([Type.Boolean(), Type.String()])),
+  split: Optional(Closed({ by: Type.String(), shares: MapOf(Word) })),
+})
+
+const Step = Closed({
+  name: Optional(Word),
+  wait: Optional(Duration),
+  request: Optional(Request),
+  repeat: Optional(Word),
+  concurrency: Optional(Word),
+  within: Optional(Duration),
+  expect: Optional(Expect),
+  save: Optional(MapOf(Type.String())),
+})
+
+const MAX_STEPS = 1000
+
+export const ScenarioSchema = Closed({
+  name: Optional(Word),
+  base: Text,
+  defaults: Optional(Closed(connection)),
+  steps: Type.Array(Step, { minItems: 1, maxItems: MAX_STEPS }),
+  cleanup: Optional(Type.Array(Step, { maxItems: MAX_STEPS })),
+})
+
+export type Scenario = Static<typeof ScenarioSchema>
+export type Step = Static<typeof Step>
+export type Request = Static<typeof Request>
+export type Expect = Static<typeof Expect>
+export type Matcher = Static<typeof Matcher>
+
+const TEXT_FIELDS = ['headers', 'query', 'form', 'auth', 'body', 'pod', 'never_pod']
+const TYPED_CONDITIONS = ['min', 'max', 'present']
+
+/** Whether the value under these keys is sent or compared as text. */
+export function isText(keys: string[]): boolean {
+  const [section, field = '', ...rest] = keys[0] === 'defaults' ? keys : keys.slice(1)
+  if (section !== 'expect') return TEXT_FIELDS.includes(field)
+  const condition = rest[field === 'body' ? 0 : 1] ?? ''
+  return (TEXT_FIELDS.includes(field) || field === 'cookies') && !TYPED_CONDITIONS.includes(condition)
+}

@@ -1,0 +1,56 @@
+import { InputError, quote } from '../lib/errors.js'
+import { isToken } from '../lib/http.js'
+import { isObject } from '../lib/json.js'
+import type { Answer } from './client.js'
+
+/** Picks one value out of a response; undefined when it has none. */
+export type Selector = (answer: Answer) => unknown
+
+/** The header behind each way to say who answered. */
+const IDENTITY_HEADERS = new Map([
+  ['pod', 'x-infrabin-pod'],
+  ['version', 'x-infrabin-version'],
+  ['zone', 'x-infrabin-zone'],
+])
+
+const PATH_STEP = /\.([^.[\]]+)|\[(-?\d+)\]|\["([^"]*)"\]|\['([^']*)'\]/gy
+
+/** Reads `items[0].name`, `headers["a.b"]` or `items[-1]`, with or without a leading `$`. */
+export function parseJsonPath(text: string): string[] {
+  const rest = /^\$(?:$|[.[])/.test(text) ? text.slice(1) : text.startsWith('[') ? text : `.${text}`
+  const steps = [...rest.matchAll(PATH_STEP)]
+  if (steps.reduce((length, [step]) => length + step.length, 0) < rest.length)
+    throw new InputError(`${quote(text)} is not a JSON path such as items[0].name or headers["a.b"]`)
+  return steps.map(([, name, index, double, single]) => name ?? index ?? double ?? single ?? '')
+}
+
+export function valueAt(json: unknown, path: string[]): unknown {
+  return path.reduce((value, step) => {
+    if (Array.isArray(value)) {
+      if (step === 'length') return value.length
+      return /^-?\d+$/.test(step) ? value.at(Number(step)) : undefined
+    }
+    return isObject(value) && Object.hasOwn(value, step) ? value[step] : undefined
+  }, json)
+}
+
+/** The header that `pod`, `version`, `zone` or `header.NAME` means. */
+export function selectedHeader(text: string): string | undefined {
+  const name = text.startsWith('header.') ? text.slice('header.'.length) : ''
+  return isToken(name) ? name.toLowerCase() : IDENTITY_HEADERS.get(text)
+}
+
+export function parseSelector(text: string): Selector {
+  const header = selectedHeader(text)
+  if (header) return (answer) => answer.header(header)
+  if (text === 'status') return (answer) => answer.status
+  if (text === 'body') return (answer) => answer.text()
+  if (/^cookie\../.test(text)) return (answer) => answer.cookies.get(text.slice('cookie.'.length))
+  if (/^json(?:$|[.[])/.test(text)) {
+    const path = parseJsonPath(`$${text.slice('json'.length)}`)
+    return (answer) => valueAt(answer.json(), path)
+  }
+  throw new InputError(
+    `${quote(text)} is not pod, version, zone, status, body, header.NAME, cookie.NAME or json.PATH`,
+  )
+}
