@@ -1,14 +1,11 @@
 import { brotliDecompressSync, unzipSync } from 'node:zlib'
 import { CookieJar } from 'tough-cookie'
-import { withDeadline } from '../lib/deadline.js'
 import { codeOf, InputError, messageOf } from '../lib/errors.js'
-import { type HeaderPairs, headerValue, overlay, pairsOf } from '../lib/http.js'
+import { type HeaderPairs, headerValue, overlay } from '../lib/http.js'
 import { parseJson } from '../lib/json.js'
 import { formatSize } from '../lib/sizes.js'
 import type { Dialer } from '../outbound/dialer.js'
-import { OutboundError } from '../outbound/failure.js'
-import { exchange, type Message, readResponse } from '../outbound/http-client.js'
-import { MAX_REDIRECTS, redirected } from '../outbound/redirects.js'
+import { exchange, fetchAnswer, type Message } from '../outbound/http-client.js'
 import type { TlsOptions } from '../outbound/sockets.js'
 
 export const MAX_BODY_BYTES = 10 * 2 ** 20
@@ -79,9 +76,9 @@ export class Answer {
   }
 }
 
-/** A browser's rules for cookies, and its limit on their number. */
 const MAX_COOKIES = 180
 
+/** A cookie jar with a browser's rules, and its limit on their number. */
 export class Cookies {
   constructor(private readonly jar: CookieJar = new CookieJar()) {}
 
@@ -132,36 +129,20 @@ function withCookies(message: Message, cookies: Cookies): HeaderPairs {
 }
 
 /** One call, on a new connection so that each is balanced afresh. Rejects with an `OutboundError` if nothing answers. */
-export function send(call: Call, dial: Dialer, cookies: Cookies, stop?: AbortSignal): Promise<Answer> {
-  return withDeadline(call.timeoutMs, stop, async (signal) => {
-    const { ca, rejectUnauthorized } = call.tls
-    let message: Message = call
-    for (let hop = 0; hop <= MAX_REDIRECTS; hop++) {
-      const { url } = message
+export async function send(call: Call, dial: Dialer, cookies: Cookies, stop?: AbortSignal): Promise<Answer> {
+  const { ca, rejectUnauthorized } = call.tls
+  let site = call.url
+  const answer = await fetchAnswer(
+    { ...call, signal: stop, maxBody: MAX_BODY_BYTES },
+    async (message, signal) => {
       // A client certificate and a server name were given for the first origin.
-      const socket = await dial(
-        url,
-        url.origin === call.url.origin ? call.tls : { ca, rejectUnauthorized },
-        signal,
-      )
+      const tls = message.url.origin === call.url.origin ? call.tls : { ca, rejectUnauthorized }
+      const socket = await dial(message.url, tls, signal)
       const response = await exchange(socket, { ...message, headers: withCookies(message, cookies) }, signal)
-      response.on('error', () => {})
-      cookies.store(siteOf(message), response.headers['set-cookie'])
-
-      const next = call.followRedirects ? redirected(message, response) : undefined
-      if (!next) {
-        const content = await readResponse(response, MAX_BODY_BYTES, url.host, signal)
-        return new Answer(
-          response.statusCode ?? 0,
-          pairsOf(response.rawHeaders),
-          content,
-          cookies.at(siteOf(message)),
-        )
-      }
-      response.destroy()
-      message = next
-    }
-    const problem = `${call.url.host} redirected more than ${MAX_REDIRECTS} times`
-    throw new OutboundError('TooManyRedirects', 'ETOOMANYREDIRECTS', problem)
-  })
+      site = siteOf(message)
+      cookies.store(site, response.headers['set-cookie'])
+      return response
+    },
+  )
+  return new Answer(answer.status, answer.headers, answer, cookies.at(site))
 }

@@ -1,7 +1,7 @@
 import { InputError, quote } from '../lib/errors.js'
 import { atField } from '../lib/validation.js'
 import type { Answer } from './client.js'
-import { type Expectation, orUnreadable } from './matchers.js'
+import { type Expectation, orBodyError } from './matchers.js'
 import type { Expect } from './schema.js'
 import { parseSelector, selectedHeader } from './selector.js'
 import { Tally } from './tally.js'
@@ -46,7 +46,7 @@ export function formatShare(share: number): string {
 /** How often, at most, a true split may fail. */
 const FALSE_ALARM_RATE = 0.001
 
-export interface CountRange {
+interface CountRange {
   low: number
   high: number
 }
@@ -61,7 +61,7 @@ function tailChance(shares: number[]): number {
 }
 
 /** The largest count such that fewer successes than it, in `n` tries, have a chance of at most `tail`. */
-function lowestPlausible(n: number, share: number, tail: number): number {
+function lowerBound(n: number, share: number, tail: number): number {
   if (share <= 0) return 0
   if (share >= 1) return n
   // In logarithms, because the first terms of a large sample are too small for a double.
@@ -79,8 +79,8 @@ function lowestPlausible(n: number, share: number, tail: number): number {
 export function acceptedCounts(n: number, shares: number[]): CountRange[] {
   const tail = tailChance(shares)
   return shares.map((share) => ({
-    low: lowestPlausible(n, share, tail),
-    high: n - lowestPlausible(n, 1 - share, tail),
+    low: lowerBound(n, share, tail),
+    high: n - lowerBound(n, 1 - share, tail),
   }))
 }
 
@@ -98,7 +98,7 @@ function grouping(by: string): (answer: Answer) => Group {
   const header = selectedHeader(by)
   const absent = header ? `no ${header} header` : `no ${by}`
   return (answer) => {
-    const group = orUnreadable(() => {
+    const group = orBodyError(() => {
       const value = select(answer)
       return value === undefined ? absent : { name: asText(value), known: true }
     })
@@ -140,14 +140,14 @@ export function split(written: NonNullable<Expect['split']>, repeat: number): Ex
 
   return () => {
     const counts = new Map([...shares.keys()].map((name) => [name, 0]))
-    const strangers = new Tally()
+    const unlisted = new Tally()
     let total = 0
     return {
       see(answer) {
         const { name } = groupOf(answer)
         const count = counts.get(name)
         total++
-        if (count === undefined) strangers.add(`${name}, which is not in shares`)
+        if (count === undefined) unlisted.add(`${name}, which is not in shares`)
         else counts.set(name, count + 1)
       },
       findings() {
@@ -163,13 +163,13 @@ export function split(written: NonNullable<Expect['split']>, repeat: number): Ex
         })
         const actual = [
           ...rows.map((row) => row.actual),
-          strangers.describe(total),
+          unlisted.describe(total),
           total < needed && tooSmall(total),
         ]
         return [
           {
             subject: `split by ${written.by}`,
-            passed: total >= needed && strangers.total === 0 && rows.every((row) => row.passed),
+            passed: total >= needed && unlisted.total === 0 && rows.every((row) => row.passed),
             expected: rows.map((row) => row.expected).join('\n'),
             actual: actual.filter(Boolean).join('\n'),
           },

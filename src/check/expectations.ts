@@ -4,7 +4,7 @@ import { glob } from '../lib/glob.js'
 import { parseHeaderName } from '../lib/http.js'
 import { atField } from '../lib/validation.js'
 import { parseFraction, split, sticky } from './distribution.js'
-import { type Expectation, ofEvery, ofEveryValue, parseMatcher, show, subsetMismatch } from './matchers.js'
+import { type Expectation, everyAnswer, everyValue, parseMatcher, show, subsetMismatch } from './matchers.js'
 import type { Finding } from './report.js'
 import type { Expect, Matcher } from './schema.js'
 import { parseJsonPath, parseSelector, type Selector, valueAt } from './selector.js'
@@ -15,7 +15,7 @@ export interface StatusRule {
 }
 
 export const NOT_AN_ERROR: StatusRule = { expected: 'a status below 400', accepts: (status) => status < 400 }
-export const ANY_STATUS: StatusRule = { expected: 'an answer', accepts: () => true }
+const ANY_STATUS: StatusRule = { expected: 'an answer', accepts: () => true }
 
 /** Codes such as 200 and classes such as 2xx. */
 export function parseStatuses(items: (string | number)[]): StatusRule {
@@ -88,7 +88,7 @@ function byName(
 ): Expectation[] {
   return Object.entries(matchers).map(([name, matcher]) =>
     atField([name], () =>
-      ofEveryValue(
+      everyValue(
         `${label} ${name}`,
         selector(name),
         parseMatcher(matcher, label === 'json' ? 'json' : 'text'),
@@ -97,13 +97,13 @@ function byName(
   )
 }
 
-/** A response that names no pod meets neither kind: nothing shows where it came from. */
+/** A response that names no pod fails both `pod` and `never_pod`: nothing shows where it came from. */
 function pods(subject: 'pod' | 'never_pod', written: NonNullable<Expect['pod']>): Expectation {
   const names = [written].flat().map(String)
   const patterns = names.map(glob)
   const podOf = parseSelector('pod')
   const expected = `${subject === 'pod' ? '' : 'any pod but '}${names.map(show).join(' or ')}`
-  return ofEvery(subject, expected, (answer) => {
+  return everyAnswer(subject, expected, (answer) => {
     const pod = podOf(answer)
     if (typeof pod !== 'string') return 'no x-infrabin-pod header'
     return patterns.some((matches) => matches(pod)) === (subject === 'pod') ? undefined : show(pod)
@@ -122,8 +122,8 @@ export function parseExpectations(expect: Expect, repeat: number): Expectations 
   const ofAnswers = [
     field('headers', (headers) => byName('header', headerSelector, headers)),
     field('cookies', (cookies) => byName('cookie', (name) => (answer) => answer.cookies.get(name), cookies)),
-    field('body', (body) => ofEveryValue('body', parseSelector('body'), parseMatcher(body, 'text'))),
-    field('json', (json) => ofEvery('json', show(json), (answer) => subsetMismatch(json, answer.json()))),
+    field('body', (body) => everyValue('body', parseSelector('body'), parseMatcher(body, 'text'))),
+    field('json', (json) => everyAnswer('json', show(json), (answer) => subsetMismatch(json, answer.json()))),
     field('json_path', (paths) => byName('json', pathSelector, paths)),
     field('pod', (names) => pods('pod', names)),
     field('never_pod', (names) => pods('never_pod', names)),

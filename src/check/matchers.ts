@@ -12,16 +12,16 @@ import { Tally } from './tally.js'
 import { asText } from './variables.js'
 
 /** Judges one round of a step. It sees each response as it arrives, so none has to be kept. */
-export interface Judge {
+interface Evaluator {
   see(answer: Answer): void
   findings(): Finding[]
 }
 
-/** Makes a judge for each round. */
-export type Expectation = () => Judge
+/** Makes an evaluator for each round. */
+export type Expectation = () => Evaluator
 
 /** What a value should be, in words and as a test. */
-export interface Condition {
+interface Condition {
   expected: string
   holds: (value: unknown) => boolean
 }
@@ -31,7 +31,7 @@ export function show(value: unknown): string {
 }
 
 /** Runs `inspect`, or gives the reason why the body that it needs cannot be read. */
-export function orUnreadable<T>(inspect: () => T): T | string {
+export function orBodyError<T>(inspect: () => T): T | string {
   try {
     return inspect()
   } catch (error) {
@@ -41,7 +41,7 @@ export function orUnreadable<T>(inspect: () => T): T | string {
 }
 
 /** Something that every response must meet. `mismatch` says what it found in one that does not. */
-export function ofEvery(
+export function everyAnswer(
   subject: string,
   expected: string,
   mismatch: (answer: Answer) => string | undefined,
@@ -52,7 +52,7 @@ export function ofEvery(
     return {
       see(answer) {
         seen++
-        const actual = orUnreadable(() => mismatch(answer))
+        const actual = orBodyError(() => mismatch(answer))
         if (actual !== undefined) wrong.add(actual)
       },
       findings: () =>
@@ -61,8 +61,8 @@ export function ofEvery(
   }
 }
 
-export function ofEveryValue(subject: string, select: Selector, { expected, holds }: Condition): Expectation {
-  return ofEvery(subject, expected, (answer) => {
+export function everyValue(subject: string, select: Selector, { expected, holds }: Condition): Expectation {
+  return everyAnswer(subject, expected, (answer) => {
     const value = select(answer)
     return holds(value) ? undefined : show(value)
   })

@@ -8,7 +8,7 @@ import { atField, SchemaError, validator } from '../lib/validation.js'
 import { parseUrl } from '../outbound/target.js'
 import type { Call } from './client.js'
 import { type Expectations, parseExpectations } from './expectations.js'
-import { buildCall, type Surroundings } from './request.js'
+import { buildCall, type StepContext } from './request.js'
 import { isText, ScenarioSchema, type Step } from './schema.js'
 import { parseSelector, type Selector } from './selector.js'
 import { VARIABLE_NAME, Variables } from './variables.js'
@@ -44,7 +44,7 @@ function parseSave([name, source]: [string, string]): PlannedStep['saves'][numbe
 }
 
 /** Reads a step whose variables are filled in. */
-export function planStep(step: Step, surroundings: Surroundings): PlannedStep {
+export function planStep(step: Step, context: StepContext): PlannedStep {
   const { name: _name, wait, ...rest } = step
   const { request, within, expect = {} } = rest
   const waitMs = atField(['wait'], () => parseDuration(wait ?? 0))
@@ -54,12 +54,12 @@ export function planStep(step: Step, surroundings: Surroundings): PlannedStep {
   }
 
   const repeat = atField(['repeat'], () => REPEAT.parse(String(step.repeat ?? 1)))
-  const usesCookies = request.cookies ?? surroundings.defaults.cookies ?? true
+  const usesCookies = request.cookies ?? context.defaults.cookies ?? true
   return {
     waitMs,
     withinMs: within === undefined ? undefined : atField(['within'], () => parseSpan(String(within))),
     round: {
-      call: atField(['request'], () => buildCall(request, surroundings)),
+      call: atField(['request'], () => buildCall(request, context)),
       repeat,
       concurrency: atField(['concurrency'], () => CONCURRENCY.parse(String(step.concurrency ?? 1))),
       firstAlone: Boolean(expect.sticky),
@@ -74,10 +74,10 @@ export function planStep(step: Step, surroundings: Surroundings): PlannedStep {
 const validate = validator(ScenarioSchema, { name: 'the scenario' })
 
 /** Stands in for a value that is not saved yet. It is as valid in a host, a path or a header as anywhere. */
-const STAND_IN = 'saved-later'
-const STAND_IN_URL = `http://${STAND_IN}`
+const PLACEHOLDER = 'saved-later'
+const PLACEHOLDER_URL = `http://${PLACEHOLDER}`
 
-export interface PlanOptions {
+interface PlanOptions {
   /** Wins over the scenario's own. */
   base?: URL
   environment: Record<string, string | undefined>
@@ -89,19 +89,19 @@ export interface Entry {
   line: number | null
 }
 
-/** A scenario in which no mistake was found, with the variables of one run. */
+/** A validated scenario, with the variables of one run. */
 export interface Plan {
   name: string
   entries: Entry[]
-  surroundings: Surroundings
+  context: StepContext
   variables: Variables
 }
 
-/** Plans a step with stand-ins, so that a mistake in the last step is found before the first changes anything. */
-function rehearse(step: Step, variables: Variables, surroundings: Surroundings): void {
+/** Plans a step with placeholders, so that a mistake in the last step is found before the first changes anything. */
+function dryRun(step: Step, variables: Variables, context: StepContext): void {
   const filled = variables.fill(step)
-  if (filled.request?.url?.includes(STAND_IN)) filled.request.url = STAND_IN_URL
-  for (const { name } of planStep(filled, surroundings).saves) variables.save(name, `${STAND_IN}-${name}`)
+  if (filled.request?.url?.includes(PLACEHOLDER)) filled.request.url = PLACEHOLDER_URL
+  for (const { name } of planStep(filled, context).saves) variables.save(name, `${PLACEHOLDER}-${name}`)
 }
 
 /** Checks all of a scenario. A mistake is an `InputError` that names its field. */
@@ -117,23 +117,21 @@ export function planScenario(
     base: options.base ? undefined : scenario.base,
     defaults: scenario.defaults ?? {},
   })
-  const surroundings: Surroundings = {
+  const context: StepContext = {
     base: base ? atField(['base'], () => parseUrl(base)) : options.base,
     folder: dirname(file?.path ?? '.'),
     defaults,
   }
-  atField(['defaults'], () =>
-    buildCall({ ...defaults, url: STAND_IN_URL }, { ...surroundings, defaults: {} }),
-  )
+  atField(['defaults'], () => buildCall({ ...defaults, url: PLACEHOLDER_URL }, { ...context, defaults: {} }))
 
-  const rehearsal = new Variables(options.environment)
+  const dryRunVariables = new Variables(options.environment)
   const entries = (['steps', 'cleanup'] as const).flatMap((list) =>
     (scenario[list] ?? []).map((step, index): Entry => {
-      atField([list, index], () => rehearse(step, rehearsal, surroundings))
+      atField([list, index], () => dryRun(step, dryRunVariables, context))
       return { step, cleanup: list === 'cleanup', line: file?.lineOf([list, index]) ?? null }
     }),
   )
-  return { name: String(name), entries, surroundings, variables }
+  return { name: String(name), entries, context, variables }
 }
 
 /** Reads and checks a YAML or JSON file. A mistake is an `InputError` that names the file and the line. */

@@ -32,11 +32,11 @@ export interface Report {
   steps: StepReport[]
 }
 
-export function titleOf({ name, cleanup }: StepReport): string {
+function titleOf({ name, cleanup }: StepReport): string {
   return cleanup ? `cleanup: ${name}` : name
 }
 
-export function countSteps({ steps }: Report, status: StepReport['status']): number {
+function countSteps({ steps }: Report, status: StepReport['status']): number {
   return steps.filter((step) => step.status === status).length
 }
 
@@ -47,7 +47,7 @@ function labelled(label: string, text: string): string[] {
   return text.split('\n').map((line, index) => `  ${(index === 0 ? label : '').padEnd(10)}${printable(line)}`)
 }
 
-export function findingLines({ subject, expected, actual }: Finding): string[] {
+function findingLines({ subject, expected, actual }: Finding): string[] {
   return [printable(subject), ...labelled('expected', expected), ...labelled('actual', actual)]
 }
 

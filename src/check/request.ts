@@ -1,8 +1,7 @@
 import { X509Certificate } from 'node:crypto'
 import { isIP } from 'node:net'
 import { resolve } from 'node:path'
-import { createSecureContext } from 'node:tls'
-import { readPem, unindented } from '../lib/certificates.js'
+import { checkKeyPair, isKeyPair, readPem, unindented } from '../lib/certificates.js'
 import { parseSpan } from '../lib/durations.js'
 import { InputError, messageOf, quote } from '../lib/errors.js'
 import {
@@ -28,7 +27,7 @@ export function underBase(base: URL, path: string): URL {
   return url
 }
 
-export type Fields = Record<string, string | number | boolean | (string | number | boolean)[]>
+type Fields = Record<string, string | number | boolean | (string | number | boolean)[]>
 
 /** A query string or a form. Spaces become `%20`, which every server reads as a space, in either. */
 export function encodeFields(fields: Fields = {}): string {
@@ -44,38 +43,20 @@ export function withQuery(url: URL, query: Fields | undefined): URL {
   return extended
 }
 
-export interface TlsSettings {
-  ca?: string
-  cert?: string
-  key?: string
-  server_name?: string
-  insecure?: boolean
-}
-
 function pem(source: string | undefined, folder: string): string | undefined {
   if (!source) return undefined
   return source.includes('-----BEGIN ') ? unindented(source) : readPem(resolve(folder, source))
 }
 
-function checked(problem: string, use: () => unknown): void {
-  try {
-    use()
-  } catch (error) {
-    throw new InputError(`${problem} (${messageOf(error).split('::').at(-1)})`)
-  }
-}
-
 /** Reads and tries the certificates now, so that a bad file is not later blamed on the server. */
-export function tlsOptions(settings: TlsSettings, folder: string): TlsOptions {
+export function tlsOptions(settings: NonNullable<Request['tls']>, folder: string): TlsOptions {
   const [ca, cert, key] = [settings.ca, settings.cert, settings.key].map((source) => pem(source, folder))
-  if ((cert === undefined) !== (key === undefined))
-    throw new InputError('a client certificate needs both cert and key')
-  if (ca !== undefined) checked('ca is not a PEM certificate', () => new X509Certificate(ca))
-  if (cert !== undefined) {
-    checked('cert and key are not a PEM certificate and its unencrypted key', () => {
-      new X509Certificate(cert)
-      createSecureContext({ cert, key })
-    })
+  const identity = { cert, key }
+  if (isKeyPair(identity)) checkKeyPair(identity, { lenient: true })
+  try {
+    if (ca !== undefined) new X509Certificate(ca)
+  } catch (error) {
+    throw new InputError(`ca is not a PEM certificate (${messageOf(error).split('::').at(-1)})`)
   }
   const servername = settings.server_name || undefined
   if (servername && isIP(servername))
@@ -86,7 +67,7 @@ export function tlsOptions(settings: TlsSettings, folder: string): TlsOptions {
 const DEFAULT_TIMEOUT = '10s'
 
 /** What the steps of a scenario share. */
-export interface Surroundings {
+export interface StepContext {
   base: URL | undefined
   /** Where the paths of certificates start. */
   folder: string
@@ -138,7 +119,7 @@ function headersOf({ headers, auth }: Request): HeaderPairs {
   )
 }
 
-export function buildCall(request: Request, { base, folder, defaults }: Surroundings): Call {
+export function buildCall(request: Request, { base, folder, defaults }: StepContext): Call {
   const body = bodyOf(request)
   const method = atField(['method'], () => parseMethod(request.method ?? (body ? 'POST' : 'GET')))
   // A step's own `auth`, even an empty one, replaces the default.

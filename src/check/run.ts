@@ -8,7 +8,7 @@ import type { Dialer } from '../outbound/dialer.js'
 import { OutboundError } from '../outbound/failure.js'
 import { type Answer, Cookies, send } from './client.js'
 import { formatShare } from './distribution.js'
-import { orUnreadable } from './matchers.js'
+import { orBodyError } from './matchers.js'
 import { type Entry, type Plan, type PlannedStep, planStep, type Round } from './plan.js'
 import type { Finding, Report, StepReport } from './report.js'
 import { authorization } from './request.js'
@@ -17,13 +17,13 @@ import { Tally } from './tally.js'
 import { UnsavedError, type Variables } from './variables.js'
 
 /** What lasts from one step to the next. */
-export interface Session {
+interface Session {
   dial: Dialer
   cookies: Cookies
   requests: number
 }
 
-export interface RoundResult {
+interface RoundResult {
   findings: Finding[]
   /** The last response that was not an error. */
   last: Answer | undefined
@@ -44,17 +44,17 @@ function errorFindings({ expectations }: Round, errors: Tally, sent: number, all
   return [{ subject: 'error_rate', passed, expected: `at most ${formatShare(errorRate)}`, actual }]
 }
 
-/** Sends a step's requests once and judges them. Rejects when `signal` aborts. */
-export async function runRound(round: Round, session: Session, signal: AbortSignal): Promise<RoundResult> {
+/** Sends a step's requests once and evaluators them. Rejects when `signal` aborts. */
+async function runRound(round: Round, session: Session, signal: AbortSignal): Promise<RoundResult> {
   const { call, repeat, expectations } = round
-  const judges = expectations.ofAnswers.map((expectation) => expectation())
+  const evaluators = expectations.ofAnswers.map((expectation) => expectation())
   const allowed = Math.floor((expectations.errorRate ?? 0) * repeat + 1e-9)
   const errors = new Tally()
   const durations: number[] = []
   let sent = 0
   let unanswered = 0
   let last: Answer | undefined
-  let refusal: Answer | undefined
+  let firstRejected: Answer | undefined
 
   const sendOne = async (): Promise<void> => {
     sent++
@@ -70,10 +70,10 @@ export async function runRound(round: Round, session: Session, signal: AbortSign
     if (!answer) return
     if (expectations.status.accepts(answer.status)) {
       last = answer
-      for (const judge of judges) judge.see(answer)
+      for (const evaluator of evaluators) evaluator.see(answer)
       return
     }
-    refusal ??= answer
+    firstRejected ??= answer
     const pod = answer.header('x-infrabin-pod')
     errors.add(pod ? `${answer.status} from ${pod}` : String(answer.status))
   }
@@ -86,22 +86,22 @@ export async function runRound(round: Round, session: Session, signal: AbortSign
 
   const findings = errorFindings(round, errors, sent, allowed)
   const [failure] = findings.filter(({ passed }) => !passed)
-  // A proxy's or a server's own words, such as "no healthy upstream", are often the whole explanation.
-  const said = failure && orUnreadable(() => refusal?.text().trim())
-  if (failure && said)
-    failure.actual += `\nbody of the first ${refusal?.status}: ${said.replace(/\s+/g, ' ')}`
+  // The body of an error, such as "no healthy upstream", is often the whole explanation.
+  const body = failure && orBodyError(() => firstRejected?.text().trim())
+  if (failure && body)
+    failure.actual += `\nbody of the first ${firstRejected?.status}: ${body.replace(/\s+/g, ' ')}`
   if (failure && sent < repeat) failure.actual += `\nstopped after ${sent} of ${repeat} requests`
   if (sent < repeat) return { findings, last }
 
-  if (last) findings.push(...judges.flatMap((judge) => judge.findings()))
-  else if (!failure && judges.length > 0)
+  if (last) findings.push(...evaluators.flatMap((evaluator) => evaluator.findings()))
+  else if (!failure && evaluators.length > 0)
     findings.push({ subject: 'responses', passed: false, expected: 'one to judge', actual: 'only errors' })
   return { findings: [...findings, ...expectations.ofDurations(durations)], last }
 }
 
 const PAUSE_BETWEEN_ROUNDS_MS = 250
 
-export function allPassed(findings: Finding[]): boolean {
+function allPassed(findings: Finding[]): boolean {
   return findings.every(({ passed }) => passed)
 }
 
@@ -109,7 +109,7 @@ export function allPassed(findings: Finding[]): boolean {
 function save({ saves }: PlannedStep, { last, findings }: RoundResult, variables: Variables): Finding[] {
   if (!last && !allPassed(findings)) return []
   return saves.flatMap(({ name, source, select }) => {
-    const found = last ? orUnreadable(() => ({ value: select(last) })) : 'only errors'
+    const found = last ? orBodyError(() => ({ value: select(last) })) : 'only errors'
     if (typeof found !== 'string' && found.value !== undefined) {
       variables.save(name, found.value)
       return []
@@ -120,7 +120,7 @@ function save({ saves }: PlannedStep, { last, findings }: RoundResult, variables
 }
 
 /** Waits, then runs rounds until one passes or `within` is over. Rejects when `stop` aborts. */
-export async function runStep(
+async function runStep(
   step: PlannedStep,
   { session, variables }: { session: Session; variables: Variables },
   stop: AbortSignal,
@@ -159,7 +159,7 @@ export async function runStep(
 
 const MAX_LINE_LENGTH = 300
 
-export interface RunOptions {
+interface RunOptions {
   dial: Dialer
   /** Fails the step in progress. Clean-up still runs. */
   signal?: AbortSignal
@@ -185,7 +185,7 @@ async function attempt(
   session: Session,
   stop: AbortSignal,
 ): Promise<Outcome> {
-  const { variables, surroundings } = plan
+  const { variables, context } = plan
   let filled = step
   const failed = (subject: string, expected: string, actual: string): Outcome => ({
     name: nameOf(filled),
@@ -195,16 +195,16 @@ async function attempt(
   })
   try {
     filled = variables.fill(step)
-    const planned = planStep(filled, surroundings)
+    const planned = planStep(filled, context)
     variables.keepSecret(
-      authorization(filled.request?.auth ?? surroundings.defaults.auth)?.replace(/^\w+ /, '') ?? '',
+      authorization(filled.request?.auth ?? context.defaults.auth)?.replace(/^\w+ /, '') ?? '',
     )
     const { findings, rounds } = await runStep(planned, { session, variables }, stop)
     return { name: nameOf(filled), status: allPassed(findings) ? 'passed' : 'failed', rounds, findings }
   } catch (error) {
     if (stop.aborted) return failed('step', 'to finish', 'interrupted')
     if (error instanceof UnsavedError && cleanup) return skipped(step, error.message)
-    // Nothing is thrown on, whatever it is, or the clean-up would not run.
+    // No error is rethrown, because the clean-up steps must still run.
     const expected = error instanceof InputError ? 'to be valid with the saved values' : 'to finish'
     return failed('step', expected, messageOf(error))
   }
@@ -214,9 +214,9 @@ async function attempt(
 export async function runPlan(plan: Plan, { dial, signal, onStep }: RunOptions): Promise<Report> {
   const { variables } = plan
   const session: Session = { dial, cookies: new Cookies(), requests: 0 }
-  const [interruptible, relentless] = [new AbortController(), new AbortController()]
-  setMaxListeners(0, interruptible.signal, relentless.signal)
-  const unfollow = signal && onAbort(signal, () => interruptible.abort())
+  const [interruptible, uninterruptible] = [new AbortController(), new AbortController()]
+  setMaxListeners(0, interruptible.signal, uninterruptible.signal)
+  const unlisten = signal && onAbort(signal, () => interruptible.abort())
   // Masked before it is cut, or the start of a long token would be left.
   const shown = (text: string): string =>
     variables
@@ -241,7 +241,7 @@ export async function runPlan(plan: Plan, { dial, signal, onStep }: RunOptions):
     session.requests = 0
     const outcome: Outcome =
       passed || cleanup
-        ? await attempt(entry, plan, session, (cleanup ? relentless : interruptible).signal)
+        ? await attempt(entry, plan, session, (cleanup ? uninterruptible : interruptible).signal)
         : skipped(step, 'an earlier step failed')
     for (const name of Object.keys(step.save ?? {})) variables.reserve(name)
     passed &&= outcome.status !== 'failed'
@@ -257,6 +257,6 @@ export async function runPlan(plan: Plan, { dial, signal, onStep }: RunOptions):
     steps.push(report)
     onStep?.(report)
   }
-  unfollow?.()
+  unlisten?.()
   return { name: shown(plan.name), passed, started_at, duration_ms: elapsedMs(started), steps }
 }

@@ -1,18 +1,20 @@
-import { parseArgs } from 'node:util'
+import type { Environment } from '../config/schema.js'
 import { InputError, quote } from '../lib/errors.js'
+import type { Command } from './commands.js'
 
 export interface Flag {
   /** What the help calls its value. A flag without one is a switch. */
   value?: string
+  /** The value may be left out. */
+  optional?: boolean
   short?: string
-  description: string
+  description?: string
 }
 
-/** A command that takes one operand and some flags. */
-export interface Syntax<Name extends string> {
+interface Syntax<Name extends string> {
   command: string
-  operand: string
-  about: string[]
+  /** What the help calls the one operand. Without it, only long flags are read, and `--` ends nothing. */
+  operand?: string
   flags: Record<Name, Flag>
 }
 
@@ -24,47 +26,71 @@ export interface Arguments<Name extends string> {
   all(name: Name): string[]
 }
 
+/**
+ * Reads `--name value`, `--name=value`, `-n value`, `-nvalue` and grouped switches. Node's `parseArgs` has no
+ * optional values, takes the next flag for a missing value, and words its errors differently in each release.
+ */
+export function parseFlags(args: string[], { command, operand, flags }: Syntax<string>) {
+  const given: { name: string; value: string | undefined }[] = []
+  const operands: string[] = []
+  const problems: string[] = []
+  const rest = [...args]
+  for (let arg = rest.shift(); arg !== undefined; arg = rest.shift()) {
+    if (operand && (arg === '--' || !/^-./s.test(arg))) {
+      operands.push(...(arg === '--' ? rest.splice(0) : [arg]))
+      continue
+    }
+    const short = operand ? /^(-[^-])(.+)?$/s.exec(arg) : null
+    const [, written = arg, attached] = short ?? /^(--[^=]+)=(.*)$/s.exec(arg) ?? []
+    const [name = '', flag] =
+      Object.entries(flags).find(([name, flag]) => written === (short ? `-${flag.short}` : `--${name}`)) ?? []
+    const isGroup = short && !flag?.value && attached !== undefined
+    if (isGroup) rest.unshift(`-${attached}`)
+    // An unknown flag takes its value too, or that would be reported as a second mistake.
+    const takesNext = (flag ? flag.value : written.startsWith('--')) && rest[0]?.startsWith('--') === false
+    const value = isGroup ? undefined : (attached ?? (takesNext ? rest.shift() : undefined))
+
+    const kind = written.startsWith('-') ? 'flag' : 'command'
+    if (!flag) problems.push(`${quote(written)} is not a ${kind}; ${command} --help lists them`)
+    else if (!flag.value && value !== undefined) problems.push(`${written}: takes no value`)
+    else if (flag.value && !flag.optional && value === undefined) problems.push(`${written}: needs a value`)
+    else given.push({ name, value })
+  }
+  return { given, operands, problems }
+}
+
 export function wantsHelp(args: string[]): boolean {
   return args.includes('--help') || args.includes('-h')
 }
 
-export function helpFor({ command, operand, about, flags }: Syntax<string>): string {
-  const lines = Object.entries(flags).map(([name, { value = '', short, description }]) => {
-    const spelling = `${short ? `-${short}, ` : ''}--${name} ${value}`
-    return `  ${spelling.padEnd(28)}${description}`
-  })
-  return [`Usage: infrabin ${command} ${operand} [flags]`, '', ...about, '', ...lines, ''].join('\n')
-}
-
-export function readArguments<Name extends string>(args: string[], syntax: Syntax<Name>): Arguments<Name> {
-  const flags = new Map(Object.entries<Flag>(syntax.flags))
-  const options = Object.fromEntries(
-    [...flags].map(([name, { value, short }]) => [
-      name,
-      { type: value ? 'string' : 'boolean', ...(short && { short }) } as const,
-    ]),
-  )
-  // Not strict, because Node's own complaints speak of its API and differ between its releases.
-  const { tokens, positionals } = parseArgs({ args, options, strict: false, tokens: true })
-  const given = tokens.flatMap((token) => (token.kind === 'option' ? [token] : []))
-  const hint = `infrabin ${syntax.command} --help says more`
-
-  for (const { name, rawName, value, inlineValue } of given) {
-    const flag = flags.get(name)
-    if (!flag) throw new InputError(`${quote(rawName)} is not a flag; ${hint}`)
-    if (!flag.value && value !== undefined) throw new InputError(`${rawName}: takes no value`)
-    if (flag.value && (value === undefined || (!inlineValue && value.startsWith('--'))))
-      throw new InputError(`${rawName}: needs a value`)
+/** A command that takes one operand and some flags. It answers `--help`, and reports the first mistake. */
+export function defineCommand<Name extends string>(
+  syntax: Required<Syntax<Name>> & { about: string[] },
+  run: (given: Arguments<Name>, environment: Environment) => Promise<number>,
+): Command {
+  const { command, about, flags } = syntax
+  return async (args, environment) => {
+    if (wantsHelp(args)) {
+      const lines = Object.entries<Flag>(flags).map(([name, { value = '', short, description }]) => {
+        const spelling = `${short ? `-${short}, ` : ''}--${name} ${value}`
+        return `  ${spelling.padEnd(28)}${description}`
+      })
+      const usage = `Usage: ${command} ${syntax.operand} [flags]`
+      process.stdout.write([usage, '', ...about, '', ...lines, ''].join('\n'))
+      return 0
+    }
+    const { given, operands, problems } = parseFlags(args, syntax)
+    if (problems[0]) throw new InputError(problems[0])
+    const [operand] = operands
+    if (operand === undefined || operands.length > 1) {
+      const problem = `${command} takes one ${syntax.operand}, but got ${operands.length}`
+      throw new InputError(`${problem}; ${command} --help says more`)
+    }
+    const all = (wanted: Name): string[] =>
+      given.filter(({ name }) => name === wanted).map(({ value }) => value ?? '')
+    const has = (name: Name): boolean => all(name).length > 0
+    return run({ operand, all, has, get: (name) => all(name).at(-1) }, environment)
   }
-  const [operand] = positionals
-  if (operand === undefined || positionals.length > 1)
-    throw new InputError(
-      `infrabin ${syntax.command} takes one ${syntax.operand}, but got ${positionals.length}; ${hint}`,
-    )
-
-  const all = (wanted: Name): string[] =>
-    given.filter(({ name }) => name === wanted).map(({ value }) => value ?? '')
-  return { operand, all, has: (name) => all(name).length > 0, get: (name) => all(name).at(-1) }
 }
 
 /** The value of `--header`, as curl takes it. */

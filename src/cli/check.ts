@@ -9,14 +9,13 @@ import { interruption } from '../lib/signals.js'
 import { paintFor, printableJson } from '../lib/terminal.js'
 import { createDialer } from '../outbound/dialer.js'
 import { parseUrl } from '../outbound/target.js'
-import { helpFor, readArguments, wantsHelp } from './arguments.js'
-import type { Command } from './commands.js'
+import { defineCommand } from './arguments.js'
 
 const FORMATS = { text: reportText, tap: reportTap, junit: reportJunit, json: printableJson }
 const FORMAT = choice(['text', 'tap', 'junit', 'json'])
 
 const SYNTAX = {
-  command: 'check',
+  command: 'infrabin check',
   operand: 'FILE',
   about: [
     'Runs a YAML or JSON scenario against an HTTP service.',
@@ -38,12 +37,7 @@ function writeOutput(path: string, text: string): void {
   }
 }
 
-export const run: Command = async (args, environment) => {
-  if (wantsHelp(args)) {
-    process.stdout.write(helpFor(SYNTAX))
-    return 0
-  }
-  const given = readArguments(args, SYNTAX)
+export const run = defineCommand(SYNTAX, async (given, environment) => {
   const [base, output] = [given.get('base'), given.get('output')]
   const format = named('--format', () =>
     FORMAT.parse(given.get('format') ?? (given.has('json') ? 'json' : 'text')),
@@ -55,7 +49,7 @@ export const run: Command = async (args, environment) => {
   if (output !== undefined) {
     if (resolve(output) === resolve(given.operand))
       throw new InputError('--output: that would overwrite the scenario')
-    // Found out now, and not after a long run.
+    // An unwritable path should fail now, and not after a long run.
     writeOutput(output, '')
   }
 
@@ -69,4 +63,4 @@ export const run: Command = async (args, environment) => {
   process.stdout.write(showsText ? summaryText(report, paint) : FORMATS[format](report))
   if (output !== undefined) writeOutput(output, FORMATS[format](report))
   return report.passed ? 0 : 1
-}
+})

@@ -7,11 +7,10 @@ import { named } from '../lib/errors.js'
 import { paintFor, printableJson } from '../lib/terminal.js'
 import { readTextFile } from '../lib/text.js'
 import { Outbound } from '../outbound/outbound.js'
-import { type Arguments, helpFor, readArguments, splitHeader, wantsHelp } from './arguments.js'
-import type { Command } from './commands.js'
+import { type Arguments, defineCommand, splitHeader } from './arguments.js'
 
 const SYNTAX = {
-  command: 'diagnose',
+  command: 'infrabin diagnose',
   operand: 'TARGET',
   about: [
     'Tries DNS, TCP, TLS and HTTP for each address of TARGET, and says where and why it fails.',
@@ -45,7 +44,7 @@ function parseHeaders(lines: string[]): Record<string, string[]> {
   return Object.fromEntries(headers)
 }
 
-/** Only the variables about the way out are read: a shell's PORT or HOST means something else. */
+/** Only the variables for outbound connections are read: a shell's PORT or HOST means something else. */
 function outboundConfig(environment: Environment): Config {
   const relevant = /^(DIAGNOSE_|EGRESS_|RESOLV_CONF$|HOSTS_FILE$|(HTTPS?|NO)_PROXY$)/i
   return loadConfig(Object.fromEntries(Object.entries(environment).filter(([name]) => relevant.test(name))))
@@ -64,12 +63,7 @@ function optionsOf(given: Arguments<keyof typeof SYNTAX.flags>): DiagnoseOptions
   return options
 }
 
-export const run: Command = async (args, environment) => {
-  if (wantsHelp(args)) {
-    process.stdout.write(helpFor(SYNTAX))
-    return 0
-  }
-  const given = readArguments(args, SYNTAX)
+export const run = defineCommand(SYNTAX, async (given, environment) => {
   const config = outboundConfig(environment)
   const diagnosis = await diagnose(optionsOf(given), { config, outbound: new Outbound(config) })
 
@@ -79,4 +73,4 @@ export const run: Command = async (args, environment) => {
       : waterfall(diagnosis, paintFor(process.stdout, environment)),
   )
   return diagnosis.status === 'ok' ? 0 : 1
-}
+})

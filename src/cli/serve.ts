@@ -1,9 +1,10 @@
 import { parseEnvFile } from '../config/env-file.js'
 import { loadConfig } from '../config/load.js'
 import { type Config, type Environment, flagOf, SECTIONS, settingsOf } from '../config/schema.js'
-import { ConfigError, fromSetting, named, quote } from '../lib/errors.js'
+import { ConfigError, fromSetting, named } from '../lib/errors.js'
 import { readTextFile } from '../lib/text.js'
 import { runProcess } from '../server/process.js'
+import { type Flag, parseFlags, wantsHelp } from './arguments.js'
 import { COMMANDS, type Command } from './commands.js'
 
 export function help(): string {
@@ -39,32 +40,33 @@ function readEnvFile(path: string): Environment {
   })
 }
 
+/** A flag for each setting. A boolean's value is optional, and it also has a `--no-` form. */
+function serveFlags(): Record<string, Flag & { variable?: string; repeats?: boolean }> {
+  const flags: ReturnType<typeof serveFlags> = { 'env-file': { value: 'path' } }
+  for (const [variable, { kind }] of settingsOf()) {
+    const name = flagOf(variable).slice('--'.length)
+    flags[name] = {
+      variable,
+      value: kind.name,
+      optional: kind.name === 'boolean',
+      repeats: kind.name === 'lines',
+    }
+    if (kind.name === 'boolean') flags[`no-${name}`] ??= { variable }
+  }
+  return flags
+}
+
 /** The settings from flags, over the environment, over `--env-file`. */
 export function configFromArguments(args: string[], environment: Environment): Config {
-  const settings = new Map(settingsOf().map(([name, { kind }]) => [flagOf(name), { name, kind: kind.name }]))
+  const flags = serveFlags()
+  const { given, problems } = parseFlags(args, { command: 'infrabin', flags })
   const overrides: Environment = {}
-  const problems: string[] = []
   let fromFiles: Environment = {}
-
-  const rest = [...args]
-  for (let arg = rest.shift(); arg !== undefined; arg = rest.shift()) {
-    const [, flag = arg, attached] = /^(--[^=]+)=(.*)$/s.exec(arg) ?? []
-    const value =
-      attached ?? (rest[0]?.startsWith('--') === false && flag.startsWith('--') ? rest.shift() : undefined)
-    const setting = settings.get(flag)
-    const negated = settings.get(flag.replace(/^--no-/, '--'))
-
-    if (setting?.kind === 'lines' && value !== undefined)
-      overrides[setting.name] = `${overrides[setting.name] ?? ''}\n${value}`
-    else if (setting && (value !== undefined || setting.kind === 'boolean'))
-      overrides[setting.name] = value ?? 'true'
-    else if (negated?.kind === 'boolean' && value === undefined) overrides[negated.name] = 'false'
-    else if (flag === '--env-file' && value !== undefined) fromFiles = { ...fromFiles, ...readEnvFile(value) }
-    else if (setting || flag === '--env-file') problems.push(`${flag}: needs a value`)
-    else
-      problems.push(
-        `${quote(flag)} is not a ${flag.startsWith('-') ? 'flag' : 'command'}; infrabin --help lists them`,
-      )
+  for (const { name, value } of given) {
+    const { variable, repeats, optional } = flags[name] ?? {}
+    if (!variable) fromFiles = { ...fromFiles, ...readEnvFile(value ?? '') }
+    else if (repeats) overrides[variable] = `${overrides[variable] ?? ''}\n${value}`
+    else overrides[variable] = value ?? (optional ? 'true' : 'false')
   }
   if (problems.length > 0) throw new ConfigError(problems)
 
@@ -76,8 +78,8 @@ export function configFromArguments(args: string[], environment: Environment): C
 }
 
 export const run: Command = async (args, environment) => {
-  if (args.includes('--help') || args.includes('-h') || args[0] === 'help') {
-    process.stdout.write((await import('./serve.js')).help())
+  if (wantsHelp(args) || args[0] === 'help') {
+    process.stdout.write(help())
     return 0
   }
   return runProcess(configFromArguments(args, environment))

@@ -10,20 +10,19 @@ import { createDialer } from '../outbound/dialer.js'
 import { parseUrl } from '../outbound/target.js'
 import { jsonView, liveView, plainView } from '../watch/views.js'
 import { Watch, type WatchOptions } from '../watch/watch.js'
-import { type Arguments, helpFor, readArguments, splitHeader, wantsHelp } from './arguments.js'
-import type { Command } from './commands.js'
+import { type Arguments, defineCommand, splitHeader } from './arguments.js'
 
-const [LEAST_RATE, MOST_RATE] = [0.01, 1000]
+const [MIN_RATE, MAX_RATE] = [0.01, 1000]
 
-export const SYNTAX = {
-  command: 'watch',
+const SYNTAX = {
+  command: 'infrabin watch',
   operand: 'URL',
   about: [
     'Sends a steady rate of requests, and shows shares, errors, latency and outages.',
     'Ctrl-C ends it with a summary. Exits with 1 if no request succeeded, and 2 for a bad flag.',
   ],
   flags: {
-    rate: { value: 'N', description: `Requests a second, from ${LEAST_RATE} to ${MOST_RATE} (default 20)` },
+    rate: { value: 'N', description: `Requests a second, from ${MIN_RATE} to ${MAX_RATE} (default 20)` },
     duration: { value: 'TIME', description: 'Stop after this long, as in 30s or 5m' },
     by: { value: 'GROUP', description: 'pod (default), version, zone or header.NAME' },
     header: { value: "'NAME: VALUE'", short: 'H', description: 'Send this header; may be repeated' },
@@ -44,10 +43,8 @@ type FlagName = keyof typeof SYNTAX.flags
 
 function parseRate(text: string): number {
   const rate = Number(/^(\d*\.?\d+)(?:\/s)?$/.exec(text.trim())?.[1])
-  if (rate >= LEAST_RATE && rate <= MOST_RATE) return rate
-  throw new InputError(
-    `${quote(text)} is not a number of requests a second from ${LEAST_RATE} to ${MOST_RATE}`,
-  )
+  if (rate >= MIN_RATE && rate <= MAX_RATE) return rate
+  throw new InputError(`${quote(text)} is not a number of requests a second from ${MIN_RATE} to ${MAX_RATE}`)
 }
 
 function parseHeader(text: string): [string, string] {
@@ -63,7 +60,7 @@ function parseBy(name: string): WatchOptions['by'] {
   throw new InputError(`${quote(name)} is not pod, version, zone or header.NAME`)
 }
 
-export function watchOptions(given: Arguments<FlagName>): WatchOptions {
+function watchOptions(given: Arguments<FlagName>): WatchOptions {
   const flag = <T>(name: FlagName, parse: (text: string) => T, fallback: T): T => {
     const text = given.get(name)
     return text === undefined ? fallback : named(`--${name}`, () => parse(text))
@@ -91,13 +88,8 @@ export function watchOptions(given: Arguments<FlagName>): WatchOptions {
   }
 }
 
-export const run: Command = async (args, environment) => {
+export const run = defineCommand(SYNTAX, async (given, environment) => {
   const out = process.stdout
-  if (wantsHelp(args)) {
-    out.write(helpFor(SYNTAX))
-    return 0
-  }
-  const given = readArguments(args, SYNTAX)
   const options = watchOptions(given)
   const canRedraw = out.isTTY && environment.TERM !== 'dumb'
   const view = given.has('json')
@@ -117,4 +109,4 @@ export const run: Command = async (args, environment) => {
   const summary = watch.summary()
   view.end(summary)
   return summary.requests > summary.errors ? 0 : 1
-}
+})

@@ -4,7 +4,7 @@ import { headerValue } from '../lib/http.js'
 import { isObject, parseJson } from '../lib/json.js'
 import { OneOf } from '../lib/schemas.js'
 import { decodedIfValid } from '../lib/urls.js'
-import type { Answer } from './outbound.js'
+import type { Answer } from './http-client.js'
 
 const EXCERPT_LENGTH = 300
 

@@ -5,20 +5,20 @@ import { codeOf } from '../lib/errors.js'
 import { OutboundError } from './failure.js'
 import { lookup, lookupFailure } from './lookup.js'
 import { ResolverFiles } from './resolver-config.js'
-import { connectTcp, interruption, startTls, type TlsOptions } from './sockets.js'
+import { abortFailure, connectTcp, startTls, type TlsOptions } from './sockets.js'
 import { endpointOf } from './target.js'
 
 /** Long enough that a high rate does not flood the nameserver, short enough to follow a failover by DNS. */
-const REMEMBER_MS = 1000
+const CACHE_MS = 1000
 const MAX_HOSTS = 100
 
 /** Opens a connection for a URL. `signal` closes it. */
 export type Dialer = (url: URL, tls: TlsOptions, signal: AbortSignal) => Promise<Socket>
 
 /** On macOS and Windows, a VPN's and other scoped nameservers are known to the system's resolver alone. */
-function askSystem(host: string, signal: AbortSignal): Promise<string[]> {
+function systemAddresses(host: string, signal: AbortSignal): Promise<string[]> {
   return new Promise((resolve, reject) => {
-    onAbort(signal, () => reject(interruption(signal, 'ConnectTimeout', `looking up ${host} did not end`)))
+    onAbort(signal, () => reject(abortFailure(signal, 'ConnectTimeout', `looking up ${host} did not end`)))
     systemLookup(host, { all: true }).then(
       (found) => resolve(found.map(({ address }) => address)),
       (error: unknown) => {
@@ -38,12 +38,12 @@ export function createDialer(
     RESOLV_CONF: RESOLV_CONF || '/etc/resolv.conf',
     HOSTS_FILE: HOSTS_FILE || '/etc/hosts',
   })
-  const remembered = new Map<string, { addresses: string[]; until: number }>()
+  const cache = new Map<string, { addresses: string[]; until: number }>()
 
   const resolve = async (host: string, signal: AbortSignal): Promise<string[]> => {
-    // Local clusters name their ingresses so, and curl and browsers never ask DNS about them (RFC 6761).
+    // Local clusters put their ingresses under .localhost, which curl and browsers resolve without DNS (RFC 6761).
     if (host.endsWith('.localhost')) return ['127.0.0.1', '::1']
-    if (platform !== 'linux' && !RESOLV_CONF && !HOSTS_FILE) return askSystem(host, signal)
+    if (platform !== 'linux' && !RESOLV_CONF && !HOSTS_FILE) return systemAddresses(host, signal)
     const found = await lookup(files, host, { signal })
     if (found.addresses.length === 0) throw lookupFailure(host, found)
     return found.addresses
@@ -51,11 +51,11 @@ export function createDialer(
 
   return async (url, tls, signal) => {
     const { host, port } = endpointOf(url)
-    let known = remembered.get(host)
+    let known = cache.get(host)
     if (!known || known.until < performance.now()) {
-      known = { addresses: await resolve(host, signal), until: performance.now() + REMEMBER_MS }
-      if (remembered.size >= MAX_HOSTS) remembered.clear()
-      remembered.set(host, known)
+      known = { addresses: await resolve(host, signal), until: performance.now() + CACHE_MS }
+      if (cache.size >= MAX_HOSTS) cache.clear()
+      cache.set(host, known)
     }
     const socket = await connectTcp(known.addresses, port, signal)
     return url.protocol === 'https:' ? startTls(socket, host, tls, signal) : socket

@@ -8,10 +8,10 @@ import { OutboundError, type Reason } from './failure.js'
 /** A lost packet is sent again after this long, then after twice as long, and so on. */
 const RETRANSMIT_MS = 700
 /** How late an answer may be. The C library waits as long. */
-const PACKET_LIFE_MS = 5000
-export const PER_SERVER_MS = 2000
+const ANSWER_TIMEOUT_MS = 5000
+const PER_SERVER_MS = 2000
 
-/** For each way that a query fails: the original's reason, and the words for it. */
+/** For each way that a query fails: the original's reason, and the message. */
 const FAILURES = {
   nxdomain: ['NXDOMAIN', 'says that the name does not exist'],
   no_records: ['NoAnswer', 'knows the name, but has no record of that type'],
@@ -69,7 +69,7 @@ function sendUntilAnswered<R>(
     const send = async (waitMs: number): Promise<void> => {
       timer = setTimeout(send, waitMs, waitMs * 2)
       try {
-        const resolver = new Resolver({ timeout: PACKET_LIFE_MS, tries: 1 })
+        const resolver = new Resolver({ timeout: ANSWER_TIMEOUT_MS, tries: 1 })
         resolvers.push(resolver)
         resolver.setServers([server])
         resolve(await question(resolver, name))
@@ -128,14 +128,14 @@ export function dnsFailure({ name, server, outcome, code = 'EUNKNOWN' }: DnsAtte
 }
 
 /** Once one type has records, the longest wait for the other. It leaves room for one packet to be sent again. */
-const STRAGGLER_MS = 1000
+const OTHER_TYPE_WAIT_MS = 1000
 
-export interface TypedQuestion<T, R> {
+interface TypedQuestion<T, R> {
   type: T
   ask: Question<R>
 }
 
-export interface SearchOptions {
+interface SearchOptions {
   servers: HostPort[]
   signal: AbortSignal
   /** The time that the servers share. Without it each gets a short, fixed wait. */
@@ -155,7 +155,7 @@ async function askTogether<T, R>(
 ): Promise<(DnsAttempt<R> & { type: T })[]> {
   const round = new AbortController()
   const unlisten = onAbort(signal, () => round.abort(signal.reason))
-  const graceMs = Math.min(STRAGGLER_MS, perServerMs / 2)
+  const graceMs = Math.min(OTHER_TYPE_WAIT_MS, perServerMs / 2)
   let grace: NodeJS.Timeout | undefined
   try {
     const answers = questions.map(async ({ type, ask }) => {

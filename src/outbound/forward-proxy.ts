@@ -5,10 +5,10 @@ import { formatHostPort, type HostPort } from '../lib/addresses.js'
 import { matchesRule, normalHost, parseEgressRule } from '../lib/egress-rules.js'
 import { InputError } from '../lib/errors.js'
 import { OutboundError, socketFailure } from './failure.js'
-import { interruption } from './sockets.js'
+import { abortFailure } from './sockets.js'
 import { basicCredentials, endpointOf } from './target.js'
 
-export interface ProxySettings {
+interface ProxySettings {
   HTTP_PROXY?: string
   HTTPS_PROXY?: string
   NO_PROXY: string[]
@@ -85,7 +85,7 @@ export async function openTunnel(
   } catch (error) {
     socket.destroy()
     if (signal.aborted)
-      throw interruption(signal, 'ConnectTimeout', `the proxy ${proxy.host} did not reach ${authority}`)
+      throw abortFailure(signal, 'ConnectTimeout', `the proxy ${proxy.host} did not reach ${authority}`)
     throw socketFailure(error, `the proxy ${proxy.host}`, 'ProxyError')
   }
 }

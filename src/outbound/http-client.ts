@@ -1,29 +1,63 @@
-import { type IncomingMessage, request } from 'node:http'
+import { Agent, type ClientRequestArgs, type IncomingMessage, request } from 'node:http'
 import type { Socket } from 'node:net'
 import { Readable } from 'node:stream'
-import { onAbort } from '../lib/deadline.js'
-import { type HeaderPairs, headerValue, isConnectionHeader } from '../lib/http.js'
+import { onAbort, withDeadline } from '../lib/deadline.js'
+import { type HeaderPairs, headerValue, isConnectionHeader, pairsOf } from '../lib/http.js'
 import { RELEASE } from '../lib/package.js'
 import { socketFailure } from './failure.js'
-import { interruption } from './sockets.js'
+import { followRedirects, type Hop, REQUESTS_RULES } from './redirects.js'
+import { abortFailure } from './sockets.js'
 import { basicCredentials } from './target.js'
 
 const MAX_HEADER_BYTES = 256 * 1024
 
-export interface Message {
-  url: URL
-  method?: string
+export interface Message extends Hop<Buffer | Readable> {
   /** Sent as given, except for connection headers. Host and User-Agent are added when missing. */
   headers?: HeaderPairs
-  body?: Buffer | Readable
   /** The length of a streamed body, when it is known. Without it the body is sent in chunks. */
   bodyLength?: number
   /** The request target, when it must go out exactly so and not as `url` normalises it. */
   path?: string
 }
 
+export interface CallLimits {
+  /** One deadline for all of it: lookups, connections, redirects and the body. */
+  timeoutMs: number
+  signal?: AbortSignal
+  followRedirects?: boolean
+  /** How much of the body to read. Without it the connection closes after the head. */
+  maxBody?: number
+}
+
+export interface Answer {
+  /** Where the answer came from, after redirects. */
+  url: URL
+  status: number
+  headers: HeaderPairs
+  body: Buffer
+  /** The body went on past `maxBody`. */
+  truncated: boolean
+}
+
+type RequestOptions = ClientRequestArgs & { deadline: AbortSignal }
+
+/** An agent that keeps connections to one target open. A request takes an idle one, or opens another. */
+export function connectionPool(connect: (signal: AbortSignal) => Promise<Socket>): Agent {
+  return Object.assign(new Agent({ keepAlive: true }), {
+    createConnection({ deadline }: RequestOptions, done: (error: unknown, socket?: Socket) => void): void {
+      // The request's deadline bounds the connecting, and must not close the connection later.
+      const connecting = new AbortController()
+      const unlisten = onAbort(deadline, () => connecting.abort(deadline.reason))
+      connect(connecting.signal)
+        .finally(unlisten)
+        .then((socket) => done(null, socket), done)
+    },
+  })
+}
+
 function wireHeaders(
   { url, method = 'GET', headers = [], body, bodyLength }: Message,
+  keepAlive: boolean,
   proxy?: URL,
 ): HeaderPairs {
   const given = headers.filter(([name]) => !isConnectionHeader(name))
@@ -43,42 +77,54 @@ function wireHeaders(
       'Proxy-Authorization': proxy && basicCredentials(proxy),
       'Content-Length': announcesLength ? String(length) : undefined,
       'Transfer-Encoding': length === undefined ? 'chunked' : undefined,
-      Connection: 'close',
+      Connection: keepAlive ? undefined : 'close',
     }),
   ]
 }
 
-/** Sends one HTTP/1.1 request on a connected socket and resolves at the response's head. `proxy` is the peer, if it is one. */
+/**
+ * Sends one HTTP/1.1 request, on a connected socket or through a `connectionPool`, and resolves at the response's
+ * head. `proxy` is the peer, if it is one.
+ */
 export function exchange(
-  socket: Socket,
+  via: Socket | Agent,
   message: Message,
   signal: AbortSignal,
   proxy?: URL,
 ): Promise<IncomingMessage> {
   const { url, method = 'GET', body, path = url.pathname + url.search } = message
+  const pooled = via instanceof Agent
   return new Promise((resolve, reject) => {
-    const outgoing = request({
-      createConnection: () => socket,
+    const options: RequestOptions = {
+      ...(pooled ? { agent: via } : { createConnection: () => via, maxHeaderSize: MAX_HEADER_BYTES }),
       method,
       path: proxy ? url.origin + path : path,
       // Node takes a flat list, which keeps order and repeats, though its types do not say so.
-      headers: wireHeaders(message, proxy).flat() as never,
-      maxHeaderSize: MAX_HEADER_BYTES,
-    })
-    const headOnly = (response: IncomingMessage): void => {
+      headers: wireHeaders(message, pooled, proxy).flat() as never,
+      deadline: signal,
+    }
+    const outgoing = request(options)
+    // The reader of the body sees its errors; until then one must not be thrown at the process.
+    const answered = (response: IncomingMessage): void => resolve(response.on('error', () => {}))
+    const upgraded = (response: IncomingMessage, socket: Socket): void => {
       socket.destroy()
       response.push(null)
-      resolve(response)
+      // A pool has lost the connection that it was meant to keep.
+      if (pooled) reject(socketFailure(Object.assign(new Error(), { code: 'ECONNRESET' }), url.host))
+      else answered(response)
     }
-    outgoing.on('response', resolve).on('upgrade', headOnly).on('connect', headOnly)
-    outgoing.on('error', (error) => reject(socketFailure(error, url.host)))
-    outgoing.on(
-      'close',
-      onAbort(signal, () => {
-        reject(interruption(signal, 'ReadTimeout', `${url.host} accepted the connection but did not answer`))
+    const followSignal = (): void => {
+      const unlisten = onAbort(signal, () => {
+        reject(abortFailure(signal, 'ReadTimeout', `${url.host} accepted the connection but did not answer`))
         outgoing.destroy()
-      }),
-    )
+      })
+      outgoing.on('close', unlisten)
+    }
+    outgoing.on('response', answered).on('upgrade', upgraded).on('connect', upgraded)
+    outgoing.on('error', (error) => reject(socketFailure(error, url.host)))
+    // While a pool is still connecting, a timeout is the connection's to report.
+    if (pooled) outgoing.once('socket', followSignal)
+    else followSignal()
     if (body instanceof Readable) body.on('error', (error) => outgoing.destroy(error)).pipe(outgoing)
     else outgoing.end(body)
   })
@@ -104,8 +150,32 @@ export async function readResponse(
     // A body that ends with its connection looks complete when the deadline closes that.
     signal.throwIfAborted()
   } catch (error) {
-    if (signal.aborted) throw interruption(signal, 'ReadTimeout', `${peer} did not finish its answer`)
+    if (signal.aborted) throw abortFailure(signal, 'ReadTimeout', `${peer} did not finish its answer`)
     throw socketFailure(error, peer)
   }
   return { body: Buffer.concat(chunks, Math.min(size, limit)), truncated: size > limit }
+}
+
+/** A whole call: the deadline, redirects and the body. `open` sends each request, and decides how it connects. */
+export function fetchAnswer(
+  call: Message & CallLimits,
+  open: (message: Message, signal: AbortSignal) => Promise<IncomingMessage>,
+): Promise<Answer> {
+  return withDeadline(call.timeoutMs, call.signal, async (signal) => {
+    const { response, hop } = await followRedirects(call, REQUESTS_RULES, async (message) => {
+      const response = await open(message, signal)
+      const location = call.followRedirects ? response.headers.location : undefined
+      return { response, status: response.statusCode ?? 0, location, discard: () => response.destroy() }
+    })
+    const content =
+      call.maxBody === undefined
+        ? { body: Buffer.alloc(0), truncated: false }
+        : await readResponse(response, call.maxBody, hop.url.host, signal)
+    return {
+      url: hop.url,
+      status: response.statusCode ?? 0,
+      headers: pairsOf(response.rawHeaders),
+      ...content,
+    }
+  })
 }

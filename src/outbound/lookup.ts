@@ -4,7 +4,7 @@ import { type DnsAttempt, dnsFailure, isConclusive, type Question, searchNames }
 import { OutboundError } from './failure.js'
 import { candidateNames, type ResolverFiles, searchHosts } from './resolver-config.js'
 
-export interface LookupOptions {
+interface LookupOptions {
   signal: AbortSignal
   family?: 4 | 6
   /** In place of those in resolv.conf. */

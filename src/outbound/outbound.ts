@@ -3,13 +3,11 @@ import type { Socket } from 'node:net'
 import type { Config } from '../config/schema.js'
 import type { HostPort } from '../lib/addresses.js'
 import { withDeadline } from '../lib/deadline.js'
-import { type HeaderPairs, pairsOf } from '../lib/http.js'
 import { OutboundError } from './failure.js'
 import { openTunnel, proxyFor } from './forward-proxy.js'
-import { exchange, type Message, readResponse } from './http-client.js'
+import { type Answer, type CallLimits, exchange, fetchAnswer, type Message } from './http-client.js'
 import { lookup, lookupFailure } from './lookup.js'
 import { EgressPolicy } from './policy.js'
-import { MAX_REDIRECTS, redirected } from './redirects.js'
 import { ResolverFiles } from './resolver-config.js'
 import { connectTcp, startTls, type TlsOptions } from './sockets.js'
 import { endpointOf, parseTarget } from './target.js'
@@ -17,7 +15,7 @@ import { endpointOf, parseTarget } from './target.js'
 /** Behind a proxy, outside names often do not resolve here at all, so the policy's own lookup is kept short. */
 const PROXIED_LOOKUP_MS = 1000
 
-export interface ConnectOptions {
+interface ConnectOptions {
   /** The operator chose this destination in a setting, so the policy does not judge it. It still judges redirects. */
   trusted?: boolean
   /** Never through `http_proxy`. */
@@ -25,28 +23,14 @@ export interface ConnectOptions {
   tls?: TlsOptions
 }
 
-export interface Call extends Omit<Message, 'url' | 'body'>, ConnectOptions {
+export interface Call extends Omit<Message, 'url' | 'body'>, ConnectOptions, CallLimits {
   url: string | URL
   body?: Buffer
-  /** One deadline for all of it: lookups, connections, redirects and the body. */
-  timeoutMs: number
-  signal?: AbortSignal
-  followRedirects?: boolean
-  /** How much of the body to read. Without it the connection closes after the head. */
-  maxBody?: number
 }
 
-export interface Answer {
-  /** Where the answer came from, after redirects. */
-  url: URL
-  status: number
-  headers: HeaderPairs
-  body: Buffer
-  /** The body went on past `maxBody`. */
-  truncated: boolean
-}
+export type { Answer }
 
-/** Stands around each HTTP request that leaves, each redirect apart. It must call `send` once. */
+/** Wraps each outgoing HTTP request, and each redirect separately. It must call `send` once. */
 export type Interceptor = (
   message: Message,
   signal: AbortSignal,
@@ -68,35 +52,13 @@ export class Outbound {
     this.files = new ResolverFiles(config)
   }
 
-  request(call: Call): Promise<Answer> {
-    return withDeadline(call.timeoutMs, call.signal, async (signal) => {
-      const first = parseTarget(String(call.url))
-      let message: Message = { ...call, url: first }
-      for (let hop = 0; hop <= MAX_REDIRECTS; hop++) {
-        const { url } = message
-        // Trust, a client certificate and a server name were all given for the first origin.
-        const options =
-          url.origin === first.origin ? call : { direct: call.direct, tls: { ca: call.tls?.ca } }
-        const response = await this.open(message, signal, options)
-        response.on('error', () => {})
-        const next = call.followRedirects ? redirected(message, response) : undefined
-        if (next) {
-          response.destroy()
-          message = next
-          continue
-        }
-        const content =
-          call.maxBody === undefined
-            ? { body: Buffer.alloc(0), truncated: false }
-            : await readResponse(response, call.maxBody, url.host, signal)
-        return { url, status: response.statusCode ?? 0, headers: pairsOf(response.rawHeaders), ...content }
-      }
-      throw new OutboundError(
-        'TooManyRedirects',
-        'ETOOMANYREDIRECTS',
-        `${first.host} redirected more than ${MAX_REDIRECTS} times`,
-      )
-    })
+  async request(call: Call): Promise<Answer> {
+    const url = parseTarget(String(call.url))
+    // Trust, a client certificate and a server name were all given for the first origin.
+    const elsewhere = { direct: call.direct, tls: { ca: call.tls?.ca } }
+    return fetchAnswer({ ...call, url }, (message, signal) =>
+      this.open(message, signal, message.url.origin === url.origin ? call : elsewhere),
+    )
   }
 
   /** Sends one request and resolves at the response's head, for a caller that streams. `signal` closes it all. */
@@ -114,7 +76,7 @@ export class Outbound {
     const secure = message.url.protocol === 'https:'
     const proxy = options.direct ? undefined : proxyFor(message.url, this.config)
 
-    if (proxy && !options.trusted) await this.judgeProxied(target.host, signal)
+    if (proxy && !options.trusted) await this.checkProxied(target.host, signal)
     let socket = proxy ? await this.connectProxy(proxy, signal) : await this.connect(target, signal, options)
     if (proxy && secure) await openTunnel(socket, proxy, target, signal)
     if (secure) socket = await startTls(socket, target.host, options.tls ?? {}, signal)
@@ -133,7 +95,7 @@ export class Outbound {
     return connectTcp(trusted ? found.addresses : this.policy.check(host, found), port, signal)
   }
 
-  private async judgeProxied(host: string, parent: AbortSignal): Promise<void> {
+  private async checkProxied(host: string, parent: AbortSignal): Promise<void> {
     this.policy.checkName(host)
     const found = await withDeadline(PROXIED_LOOKUP_MS, parent, (signal) =>
       lookup(this.files, host, { signal }),

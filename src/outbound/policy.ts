@@ -19,7 +19,7 @@ const GUARDED_RANGES = [
 /** These matter when a proxy resolves the name, and its address is never seen here. */
 const GUARDED_NAMES = ['metadata.google.internal', 'metadata.goog', 'instance-data.ec2.internal']
 
-/** A wildcard or a wide range does not open a guarded address: the entry has to be about it. */
+/** A wildcard or a wide range does not open a guarded address: the entry must name the host, or lie within a guarded range. */
 function isSpecific(rule: EgressRule): boolean {
   if ('matchesHost' in rule) return !rule.text.includes('*')
   return GUARDED_RANGES.some((guarded) => rule.range[1] >= guarded[1] && within(rule.range[0], guarded))
@@ -42,7 +42,7 @@ export class EgressPolicy {
     this.forbid(namesOf(host, resolved), undefined)
   }
 
-  /** For those that a caller chose. The pod's own are not judged. */
+  /** Checks nameservers that a caller chose. Those in the pod's resolv.conf are never checked. */
   checkNameservers(servers: HostPort[] = []): void {
     for (const { host } of servers) this.check(host, { name: host, addresses: [host] })
   }

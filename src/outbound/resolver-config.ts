@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises'
 import { isIP } from 'node:net'
 import { type HostPort, parseNameserver } from '../lib/addresses.js'
 
-export interface ResolverConfig {
+interface ResolverConfig {
   nameservers: HostPort[]
   search: string[]
   ndots: number
@@ -35,7 +35,7 @@ function parseResolvConf(text: string): ResolverConfig {
   return config
 }
 
-export interface HostsEntry {
+interface HostsEntry {
   address: string
   names: string[]
 }

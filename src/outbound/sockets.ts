@@ -16,7 +16,7 @@ export type TlsOptions = Pick<
 >
 
 /** What to throw once `signal` has aborted: a timeout as a result, or the caller's own reason for leaving. */
-export function interruption(
+export function abortFailure(
   signal: AbortSignal,
   reason: 'ConnectTimeout' | 'ReadTimeout',
   what: string,
@@ -70,7 +70,7 @@ export function connectTcp(addresses: string[], port: number, signal: AbortSigna
     onAbort(signal, () => {
       abandonRest()
       const peers = addresses.map((host) => formatHostPort({ host, port })).join(', ')
-      reject(interruption(signal, 'ConnectTimeout', `${peers} did not accept a connection`))
+      reject(abortFailure(signal, 'ConnectTimeout', `${peers} did not accept a connection`))
     })
   })
 }
@@ -97,7 +97,7 @@ export async function startTls(
   } catch (error) {
     socket.destroy()
     if (signal.aborted)
-      throw interruption(signal, 'ConnectTimeout', `${host} did not finish the TLS handshake`)
+      throw abortFailure(signal, 'ConnectTimeout', `${host} did not finish the TLS handshake`)
     throw socketFailure(error, host, 'SSLError')
   }
 }

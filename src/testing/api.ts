@@ -1,7 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import { InputError, quote } from '../lib/errors.js'
 
-export type Variables = Record<string, string | number | boolean | undefined>
+type Variables = Record<string, string | number | boolean | undefined>
 
 /** A Node request handler, which an Express app is too, a Koa or Fastify app, or an `http.Server`. */
 export type Application =
@@ -66,9 +66,10 @@ export interface CheckOptions {
 }
 
 /** Without types, a setting written beside `env` and not inside it would silently do nothing. */
-export function refuseUnknown(options: object, known: string[]): void {
-  const stray = Object.keys(options).find((name) => !known.includes(name))
-  if (stray !== undefined) throw new InputError(`${quote(stray)} is not an option; use ${known.join(', ')}`)
+export function checkOptionNames(options: object, known: string[]): void {
+  const unknown = Object.keys(options).find((name) => !known.includes(name))
+  if (unknown !== undefined)
+    throw new InputError(`${quote(unknown)} is not an option; use ${known.join(', ')}`)
 }
 
 export function environmentOf(variables: Variables = {}): Record<string, string> {

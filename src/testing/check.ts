@@ -8,11 +8,11 @@ import { parseJson } from '../lib/json.js'
 import { createDialer } from '../outbound/dialer.js'
 import { parseUrl } from '../outbound/target.js'
 import type { Application, CheckOptions, Instance } from './api.js'
-import { environmentOf, refuseUnknown } from './api.js'
+import { checkOptionNames, environmentOf } from './api.js'
 import { startApp } from './start.js'
 
 /** So that a scenario written `as const` fits too. */
-type Frozen<T> = T extends object ? { readonly [K in keyof T]: Frozen<T[K]> } : T
+type DeepReadonly<T> = T extends object ? { readonly [K in keyof T]: DeepReadonly<T[K]> } : T
 
 /** A scenario that failed. The message is the report as `infrabin check` shows it. */
 export class CheckError extends Error {
@@ -28,11 +28,11 @@ export class CheckError extends Error {
  * It rejects with a `CheckError` when the scenario fails, so that no test passes by forgetting to look.
  */
 export async function check(
-  scenario: Frozen<Scenario> | string | URL,
+  scenario: DeepReadonly<Scenario> | string | URL,
   target?: string | URL | Instance | Application,
   options: CheckOptions = {},
 ): Promise<Report> {
-  refuseUnknown(options, ['env', 'signal'])
+  checkOptionNames(options, ['env', 'signal'])
   if (scenario instanceof URL) return check(fileURLToPath(scenario), target, options)
   if (typeof target === 'object' && target !== null && 'url' in target)
     return check(scenario, target.url, options)

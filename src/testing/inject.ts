@@ -9,7 +9,7 @@ import { InputError, named, quote } from '../lib/errors.js'
 import { headerPairs, headerValue } from '../lib/http.js'
 import { formatSize } from '../lib/sizes.js'
 import { exchange, type Message, readResponse } from '../outbound/http-client.js'
-import { type InjectOptions, type Instance, refuseUnknown } from './api.js'
+import { checkOptionNames, type InjectOptions, type Instance } from './api.js'
 
 /** One end of a connection that exists only in memory, with as much of a socket as servers ask for. */
 class MemorySocket extends Duplex {
@@ -78,7 +78,7 @@ class MemorySocket extends Duplex {
   }
 }
 
-export function socketPair(): [client: Socket, server: Socket] {
+function socketPair(): [client: Socket, server: Socket] {
   const [client, server] = [new MemorySocket(), new MemorySocket()]
   client.peer = server
   server.peer = client
@@ -117,21 +117,20 @@ function messageFor(base: URL, { method, url = '/', query, headers, payload }: I
 export function injector(server: Server, base: URL, stopped: AbortSignal): Instance['inject'] {
   return async (request = '/') => {
     const options = typeof request === 'string' ? { url: request } : request
-    refuseUnknown(options, ['method', 'url', 'query', 'headers', 'payload', 'timeout'])
+    checkOptionNames(options, ['method', 'url', 'query', 'headers', 'payload', 'timeout'])
     const message = messageFor(base, options)
     const timeoutMs = named('timeout', () => parseSpan(String(options.timeout ?? 30)))
     stopped.throwIfAborted()
 
     return withDeadline(timeoutMs, stopped, async (signal) => {
-      const [near, far] = socketPair()
+      const [clientEnd, serverEnd] = socketPair()
       onAbort(signal, () => {
-        near.destroy()
+        clientEnd.destroy()
         // The server gets to finish its response first, or it would count a client that left.
-        setImmediate(() => far.destroy())
+        setImmediate(() => serverEnd.destroy())
       })
-      server.emit('connection', far)
-      const response = await exchange(near, message, signal)
-      response.on('error', () => {})
+      server.emit('connection', serverEnd)
+      const response = await exchange(clientEnd, message, signal)
       const { body, truncated } = await readResponse(response, MAX_BODY_BYTES, base.host, signal)
       if (truncated)
         throw new Error(`the body is larger than the limit of ${formatSize(MAX_BODY_BYTES)}; use fetch`)

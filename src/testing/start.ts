@@ -10,17 +10,17 @@ import { createHttpServer } from '../server/http1/server.js'
 import { startService } from '../server/service.js'
 import {
   type Application,
+  checkOptionNames,
   environmentOf,
   type InfrabinInstance,
   type InfrabinOptions,
   type Instance,
-  refuseUnknown,
 } from './api.js'
 import { fetchWithCookies } from './fetch.js'
 import { injector } from './inject.js'
 
 /** What every kind of server is wrapped in. `server` takes the injected requests, and `close` frees `url`. */
-export function createInstance(url: string, server: Server, close: () => Promise<void>): Instance {
+function createInstance(url: string, server: Server, close: () => Promise<void>): Instance {
   const base = new URL(url)
   const stopped = new AbortController()
   setMaxListeners(0, stopped.signal)
@@ -63,14 +63,14 @@ async function serverFor(app: Application): Promise<Server> {
 export async function startApp(app: Application): Promise<Instance> {
   const server = await serverFor(app)
   const sockets = new Set<Socket>()
-  const front = createTcpServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+  const listener = createTcpServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
     sockets.add(socket.once('close', () => sockets.delete(socket)))
     server.emit('connection', socket)
   })
-  await once(front.listen(0, '127.0.0.1'), 'listening')
+  await once(listener.listen(0, '127.0.0.1'), 'listening')
 
-  return createInstance(`http://127.0.0.1:${(front.address() as AddressInfo).port}`, server, async () => {
-    const closed = once(front.close(), 'close')
+  return createInstance(`http://127.0.0.1:${(listener.address() as AddressInfo).port}`, server, async () => {
+    const closed = once(listener.close(), 'close')
     for (const socket of sockets) socket.destroy()
     await closed
   })
@@ -78,7 +78,7 @@ export async function startApp(app: Application): Promise<Instance> {
 
 /** Starts an infrabin in this process, on a free loopback port. */
 export async function startInfrabin(options: InfrabinOptions = {}): Promise<InfrabinInstance> {
-  refuseUnknown(options, ['env', 'log'])
+  checkOptionNames(options, ['env', 'log'])
   const env = environmentOf(options.env)
   // With the host's name, all the instances of a test would pass for one pod.
   const defaults = { HOST: '127.0.0.1', PORT: '0', POD_NAME: `infrabin-${randomBytes(4).toString('hex')}` }

@@ -1,6 +1,5 @@
 import { rankOf } from '../check/expectations.js'
-import { headerValue } from '../lib/http.js'
-import type { Outcome } from './watch.js'
+import { type HeaderPairs, headerValue } from '../lib/http.js'
 
 /** Each bucket is this much wider than the last: under 3,000 of them span a microsecond to the longest timeout. */
 const GROWTH = 1.01
@@ -47,6 +46,15 @@ const MAX_NAME_LENGTH = 253
 
 /** How far back the recent share looks. */
 export const RECENT_SECONDS = 5
+
+/** What became of one request. */
+export interface Outcome {
+  latencyMs: number
+  /** Undefined when no response began. */
+  headers?: HeaderPairs
+  /** A status or a system's code, and the same in words. */
+  error?: { code: string; detail: string }
+}
 
 export interface GroupSummary {
   /** The header's value, or `(no answer)`, `(no header)` or `(others)`. */

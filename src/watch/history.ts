@@ -1,7 +1,7 @@
 import { Tally } from '../check/tally.js'
+import type { Outcome } from './groups.js'
 import { MAX_GROUPS, nameIn } from './groups.js'
-import { type OutageSummary, outageSummary, type PodEvent, podEvent, type Summary } from './summary.js'
-import type { Outcome } from './watch.js'
+import type { OutageSummary, PodEvent, Summary } from './summary.js'
 
 /** One failure between two successes is an error, and has no length that could be measured. */
 const LEAST_FAILURES = 2
@@ -16,7 +16,7 @@ export interface Outage {
 }
 
 /** Finds the runs of failed requests. It must see them in the order in which they were sent. */
-export class Outages {
+class OutageFinder {
   private run: Outage | undefined
 
   constructor(private readonly report: (outage: Outage) => void) {}
@@ -36,18 +36,18 @@ export class Outages {
   }
 }
 
-/** A pod has left once chance would explain its silence less often than this. */
-const CHANCE = 1e-6
+/** A pod counts as gone once the probability of so many requests in a row missing it falls below this. */
+const LEFT_BELOW_CHANCE = 1e-6
 
 /** Balancers that send in bursts pass a pod over for a moment far more often than chance would. */
 const LEAST_SILENCE_MS = 500
 
-/** Older answers fade beyond this many, so that the estimate follows a change in a pod's share. */
-const MEMORY = 50
+/** A pod's counts are scaled down to at most this many answers, so that the estimate follows a change in a pod's share. */
+const MAX_WEIGHT = 50
 
 export interface PodChange {
   pod: string
-  change: 'first_seen' | 'left' | 'returned'
+  change: PodEvent['event']
   /** For `left`, when the last request that it answered was sent. */
   atMs: number
   awayMs?: number
@@ -68,7 +68,7 @@ interface Pod {
  * Tells from responses alone when a pod left and came back. A fixed time would not do: a canary with a hundredth of
  * the traffic is often silent for longer than a lone pod is in an outage. It must see requests in the order sent.
  */
-export class Presence {
+class PodTracker {
   private readonly pods = new Map<string, Pod>()
 
   constructor(private readonly report: (change: PodChange) => void) {}
@@ -82,7 +82,7 @@ export class Presence {
     // Laplace's rule of succession, which stays unsure of a pod that has answered only a few times.
     const misses = pod.misses + pod.silence++
     pod.chance *= (misses + 1) / (pod.hits + misses + 2)
-    pod.gone = pod.chance < CHANCE && sentMs - pod.lastSeenMs >= LEAST_SILENCE_MS
+    pod.gone = pod.chance < LEFT_BELOW_CHANCE && sentMs - pod.lastSeenMs >= LEAST_SILENCE_MS
     if (pod.gone) this.report({ pod: name, change: 'left', atMs: pod.lastSeenMs })
   }
 
@@ -94,7 +94,7 @@ export class Presence {
 
     // A pod that returns may have another share, so what was known of the old one is dropped.
     const [hits, misses] = before && !before.gone ? [before.hits + 1, before.misses + before.silence] : [0, 0]
-    const kept = Math.min(1, MEMORY / hits)
+    const kept = Math.min(1, MAX_WEIGHT / hits)
     this.pods.set(name, {
       lastSeenMs: atMs,
       hits: hits * kept,
@@ -116,12 +116,32 @@ const MAX_LISTED = 1000
 
 export type WatchEvent = OutageSummary | PodEvent
 
+function timeAt(startedAt: Date, offsetMs: number): string {
+  return new Date(startedAt.getTime() + offsetMs).toISOString()
+}
+
+function outageSummary({ startMs, endMs, ongoing, causes }: Outage, startedAt: Date): OutageSummary {
+  return {
+    started_at: timeAt(startedAt, startMs),
+    offset_ms: Math.round(startMs),
+    duration_ms: Math.round(endMs - startMs),
+    ongoing,
+    failed_requests: causes.total,
+    causes: Object.fromEntries(causes.entries()),
+  }
+}
+
+function podEvent({ pod, change, atMs, awayMs }: PodChange, startedAt: Date): PodEvent {
+  const away_ms = awayMs === undefined ? undefined : Math.round(awayMs)
+  return { pod, event: change, at: timeAt(startedAt, atMs), offset_ms: Math.round(atMs), away_ms }
+}
+
 function keepLatest<T>(list: T[], item: T): void {
   if (list.push(item) > MAX_LISTED) list.shift()
 }
 
 /**
- * Outages and pods' comings and goings. Answers arrive in any order, so each waits here for those sent before it,
+ * The outages, and when pods appeared, left and returned. Answers arrive in any order, so each waits here for those sent before it,
  * which the timeout bounds.
  */
 export class History {
@@ -130,8 +150,8 @@ export class History {
   private readonly outages: Outage[] = []
   private readonly podEvents: PodEvent[] = []
   private readonly ended = { count: 0, totalMs: 0, longestMs: 0 }
-  private readonly outageFinder = new Outages((outage) => this.addOutage(outage))
-  private readonly presence = new Presence((change) => {
+  private readonly outageFinder = new OutageFinder((outage) => this.addOutage(outage))
+  private readonly podTracker = new PodTracker((change) => {
     const event = podEvent(change, this.startedAt)
     keepLatest(this.podEvents, event)
     this.onEvent(event)
@@ -152,7 +172,7 @@ export class History {
       const request = this.waiting.get(this.next)
       if (!request) continue
       this.outageFinder.add(request.sentMs, request.cause)
-      this.presence.add(request.sentMs, request.pod)
+      this.podTracker.add(request.sentMs, request.pod)
     }
   }
 

@@ -1,5 +1,4 @@
 import type { GroupSummary, Percentiles } from './groups.js'
-import type { Outage, PodChange } from './history.js'
 
 export interface OutageSummary {
   started_at: string
@@ -15,7 +14,7 @@ export interface OutageSummary {
 
 export interface PodEvent {
   pod: string
-  event: PodChange['change']
+  event: 'first_seen' | 'left' | 'returned'
   at: string
   offset_ms: number
   away_ms?: number
@@ -45,24 +44,4 @@ export interface Summary {
   outage_longest_ms: number
   outages: OutageSummary[]
   pod_events: PodEvent[]
-}
-
-function timeAt(startedAt: Date, offsetMs: number): string {
-  return new Date(startedAt.getTime() + offsetMs).toISOString()
-}
-
-export function outageSummary({ startMs, endMs, ongoing, causes }: Outage, startedAt: Date): OutageSummary {
-  return {
-    started_at: timeAt(startedAt, startMs),
-    offset_ms: Math.round(startMs),
-    duration_ms: Math.round(endMs - startMs),
-    ongoing,
-    failed_requests: causes.total,
-    causes: Object.fromEntries(causes.entries()),
-  }
-}
-
-export function podEvent({ pod, change, atMs, awayMs }: PodChange, startedAt: Date): PodEvent {
-  const away_ms = awayMs === undefined ? undefined : Math.round(awayMs)
-  return { pod, event: change, at: timeAt(startedAt, atMs), offset_ms: Math.round(atMs), away_ms }
 }

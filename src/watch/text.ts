@@ -36,8 +36,8 @@ const COLUMNS: Column[] = [
   ...(['p50', 'p90', 'p99'] as const).map(latencyColumn),
 ]
 
-/** What a narrow terminal does without, in this order. */
-const DISPENSABLE = ['P90', 'REQUESTS', 'P50', 'SHARE']
+/** The columns to drop on a narrow terminal, first to last. */
+const DROP_ORDER = ['P90', 'REQUESTS', 'P50', 'SHARE']
 
 /** A heading and a row for each group. With the terminal's `width` it is the live table, which has the recent share. */
 export function groupTable(
@@ -52,7 +52,7 @@ export function groupTable(
   }))
   const room = (): number =>
     columns.reduce((left, column) => left - column.width, (width ?? Number.POSITIVE_INFINITY) - 1)
-  for (const dropped of DISPENSABLE)
+  for (const dropped of DROP_ORDER)
     if (room() < LEAST_NAME_WIDTH) columns = columns.filter(({ title }) => title !== dropped)
   const longest = Math.max(by.length, ...groups.map(({ name }) => printable(name).length))
   const nameWidth = Math.min(longest, Math.max(room(), LEAST_NAME_WIDTH))
@@ -82,7 +82,7 @@ function counted(count: number, noun: string): string {
 }
 
 /** In UTC, like the pods' logs that it will be compared with. */
-function moment(time: string, offsetMs: number): string {
+function timestamp(time: string, offsetMs: number): string {
   return `${time.slice(11)} ${`+${(offsetMs / 1000).toFixed(2)}s`.padStart(9)}`
 }
 
@@ -94,13 +94,13 @@ export function eventLine(event: WatchEvent, paint: Paint): string {
       left: 'left',
       returned: `came back after ${formatSpan(away_ms)}`,
     }
-    const line = `${moment(at, offset_ms)}  ${printable(pod)} ${what[event.event]}`
+    const line = `${timestamp(at, offset_ms)}  ${printable(pod)} ${what[event.event]}`
     return event.event === 'left' ? paint('yellow', line) : line
   }
   const { started_at, offset_ms, duration_ms, ongoing, causes } = event
   const failures = Object.entries(causes).map(([cause, count]) => `${count} x ${printable(cause)}`)
   const length = `${formatSpan(duration_ms)}${ongoing ? ' so far' : ''}`
-  return paint('red', `${moment(started_at, offset_ms)}  outage of ${length} (${failures.join(', ')})`)
+  return paint('red', `${timestamp(started_at, offset_ms)}  outage of ${length} (${failures.join(', ')})`)
 }
 
 export function eventLines({ outages, pod_events }: Summary, paint: Paint): string[] {
@@ -144,7 +144,7 @@ export function causeLines({ error_causes }: Summary): string[] {
     .map(({ detail, requests }) => `${requests} x ${printable(detail)}`)
 }
 
-/** The state of things in one line, for a log. */
+/** Totals, latency and shares in one line, for a log. */
 export function progressLine(summary: Summary): string {
   const busiest = summary.groups.toSorted((a, b) => b.share - a.share)
   const shares = busiest

@@ -14,14 +14,14 @@ import {
   totalsLine,
 } from './text.js'
 
-/** A second screen with no cursor and no wrapping of long lines, and the way back. */
+/** Switches to the terminal's alternate screen, with the cursor and line wrapping off, and back. */
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l'
 const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l'
 
 /** Beyond this, a reader has stalled, and progress is dropped rather than kept in memory. */
 const MAX_BACKLOG_BYTES = 2 ** 20
 
-export interface View {
+interface View {
   everyMs?: number
   begin?(summary: Summary): void
   event?(event: WatchEvent): void

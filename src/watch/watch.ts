@@ -1,84 +1,60 @@
 import { setMaxListeners } from 'node:events'
+import type { Agent } from 'node:http'
 import type { StatusRule } from '../check/expectations.js'
 import { Tally } from '../check/tally.js'
-import { onAbort, withDeadline } from '../lib/deadline.js'
+import { onAbort } from '../lib/deadline.js'
 import { elapsedMs } from '../lib/durations.js'
 import { type HeaderPairs, pairsOf } from '../lib/http.js'
 import { maskEmbedded } from '../lib/secrets.js'
 import type { Dialer } from '../outbound/dialer.js'
 import { OutboundError } from '../outbound/failure.js'
-import { exchange, type Message, readResponse } from '../outbound/http-client.js'
+import { connectionPool, exchange, fetchAnswer, type Message } from '../outbound/http-client.js'
 import type { TlsOptions } from '../outbound/sockets.js'
+import type { Outcome } from './groups.js'
 import { Groups, Histogram } from './groups.js'
 import { History, type WatchEvent } from './history.js'
-import { KeptConnections } from './kept-connections.js'
 import type { Summary } from './summary.js'
 
 /** A body is read so that one cut short counts as an error, but no further than this. */
 const MAX_BODY_BYTES = 2 ** 20
 
-export interface Target extends Message {
+interface Target extends Message {
   tls: TlsOptions
   timeoutMs: number
   keepAlive: boolean
   status: StatusRule
 }
 
-export interface Outcome {
-  latencyMs: number
-  /** Undefined when no response began. */
-  headers?: HeaderPairs
-  /** A status or a system's code, and the same in words. */
-  error?: { code: string; detail: string }
-}
-
-/** Sends the watched request, and turns whatever happens to it into an outcome. */
-export class Probe {
-  private readonly kept: KeptConnections | undefined
-
-  constructor(
-    private readonly target: Target,
-    private readonly dial: Dialer,
-  ) {
-    this.kept = target.keepAlive
-      ? new KeptConnections((signal) => dial(target.url, target.tls, signal))
-      : undefined
-  }
-
-  /** Rejects only when `stop` aborts. */
-  send(stop: AbortSignal): Promise<Outcome> {
-    const { target } = this
-    const started = performance.now()
-    return withDeadline(target.timeoutMs, stop, async (signal) => {
-      let headers: HeaderPairs | undefined
-      let error: Outcome['error']
-      try {
-        const response = this.kept
-          ? await this.kept.exchange(target, signal)
-          : await exchange(await this.dial(target.url, target.tls, signal), target, signal)
-        response.on('error', () => {})
-        headers = pairsOf(response.rawHeaders)
-        await readResponse(response, MAX_BODY_BYTES, target.url.host, signal)
-        const { statusCode = 0 } = response
-        if (!target.status.accepts(statusCode))
-          error = { code: String(statusCode), detail: `status ${statusCode}` }
-      } catch (thrown) {
-        if (stop.aborted || !(thrown instanceof OutboundError)) throw thrown
-        error = { code: thrown.code, detail: thrown.message }
-      }
-      return { latencyMs: elapsedMs(started), headers, error }
+/** Sends the watched request, and turns whatever happens to it into an outcome. Rejects only when `stop` aborts. */
+async function probe(
+  target: Target,
+  dial: Dialer,
+  pool: Agent | undefined,
+  stop: AbortSignal,
+): Promise<Outcome> {
+  const started = performance.now()
+  const call = { ...target, signal: stop, maxBody: MAX_BODY_BYTES }
+  let headers: HeaderPairs | undefined
+  let error: Outcome['error']
+  try {
+    const { status } = await fetchAnswer(call, async (message, signal) => {
+      const response = await exchange(pool ?? (await dial(target.url, target.tls, signal)), message, signal)
+      // Taken now, so that a body which breaks off is still counted against its pod.
+      headers = pairsOf(response.rawHeaders)
+      return response
     })
+    if (!target.status.accepts(status)) error = { code: String(status), detail: `status ${status}` }
+  } catch (thrown) {
+    if (stop.aborted || !(thrown instanceof OutboundError)) throw thrown
+    error = { code: thrown.code, detail: thrown.message }
   }
-
-  close(): void {
-    this.kept?.close()
-  }
+  return { latencyMs: elapsedMs(started), headers, error }
 }
 
 /** Further behind than this, the process was suspended or starved, and catching up would be a burst. */
-export const MAX_LAG_MS = 1000
+const MAX_LAG_MS = 1000
 
-export interface Beat {
+interface Ticker {
   /** Called at each turn, with the time since the start. */
   due(atMs: number): void
   /** Called with the number of turns that were given up. */
@@ -86,7 +62,7 @@ export interface Beat {
 }
 
 /** Keeps a steady rate for a duration, or until `stop`. Each turn is timed from the start, so lateness never adds up. */
-export function keepRate(rate: number, durationMs: number, beat: Beat, stop: AbortSignal): Promise<void> {
+function keepRate(rate: number, durationMs: number, ticker: Ticker, stop: AbortSignal): Promise<void> {
   const interval = 1000 / rate
   const turns = Math.ceil(durationMs / interval - 1e-9)
   const started = performance.now()
@@ -98,10 +74,10 @@ export function keepRate(rate: number, durationMs: number, beat: Beat, stop: Abo
     const tick = (): void => {
       const missed = Math.min(Math.ceil((now() - MAX_LAG_MS) / interval), turns) - turn
       if (missed > 0) {
-        beat.missed(missed)
+        ticker.missed(missed)
         turn += missed
       }
-      for (const until = now(); turn < turns && turn * interval <= until; turn++) beat.due(now())
+      for (const until = now(); turn < turns && turn * interval <= until; turn++) ticker.due(now())
       if (turn >= turns && now() >= durationMs) resolve()
       else timer = setTimeout(tick, Math.max(0, Math.min(turn * interval, durationMs) - now()))
     }
@@ -116,7 +92,7 @@ export function keepRate(rate: number, durationMs: number, beat: Beat, stop: Abo
 const MAX_IN_FLIGHT = 5000
 
 /** This machine ran out of sockets, which is no outage of the service. */
-const OUR_FAULT = ['EMFILE', 'ENFILE']
+const LOCAL_ERRORS = ['EMFILE', 'ENFILE']
 
 export interface WatchOptions {
   target: Target
@@ -149,11 +125,13 @@ export class Watch {
   /** At the end of the duration it waits for the requests in flight. `stop` leaves them unfinished. */
   async run(dial: Dialer, stop: AbortSignal): Promise<void> {
     const { target, rate, durationMs } = this.options
-    const probe = new Probe(target, dial)
+    const pool = target.keepAlive
+      ? connectionPool((signal) => dial(target.url, target.tls, signal))
+      : undefined
     const inFlight = new Set<Promise<void>>()
     const cancel = new AbortController()
     setMaxListeners(0, cancel.signal)
-    const unfollow = onAbort(stop, () => cancel.abort())
+    const unlisten = onAbort(stop, () => cancel.abort())
     let sent = 0
     let crash: unknown
 
@@ -164,8 +142,7 @@ export class Watch {
       if (inFlight.size >= MAX_IN_FLIGHT) return void missed(1)
       const sequence = sent++
       this.counts.unfinished++
-      const request = probe
-        .send(cancel.signal)
+      const request = probe(target, dial, pool, cancel.signal)
         .then((outcome) => this.record(sequence, sentMs, outcome))
         .catch((error: unknown) => {
           if (!cancel.signal.aborted) crash = error
@@ -178,8 +155,8 @@ export class Watch {
     await keepRate(rate, durationMs, { due, missed }, cancel.signal)
     this.endedMs = this.elapsedMs()
     await Promise.all(inFlight)
-    unfollow()
-    probe.close()
+    unlisten()
+    pool?.destroy()
     if (crash) throw crash
   }
 
@@ -206,9 +183,9 @@ export class Watch {
   }
 
   private record(sequence: number, sentMs: number, outcome: Outcome): void {
-    // A request can outlast its timeout only if this process stood still, as in a laptop's sleep.
-    const stoodStill = outcome.latencyMs > this.options.target.timeoutMs + MAX_LAG_MS
-    const counts = !stoodStill && !OUR_FAULT.includes(outcome.error?.code ?? '')
+    // A request can outlast its timeout only if this process was suspended, as in a laptop's sleep.
+    const wasSuspended = outcome.latencyMs > this.options.target.timeoutMs + MAX_LAG_MS
+    const counts = !wasSuspended && !LOCAL_ERRORS.includes(outcome.error?.code ?? '')
     this.counts.unfinished--
     this.counts[counts ? 'requests' : 'skipped']++
     this.history.add(sequence, sentMs, counts ? outcome : undefined)

@@ -127,7 +127,7 @@ steps:
   })
   await t.rejects(
     verdict([{ request: { tls: { cert: client.cert, key: server.key } } }], url),
-    /request\.tls: cert and key are not/,
+    /request\.tls: cert is not a certificate for the key/,
   )
   await t.rejects(verdict([{ request: { tls: { ca: client.key } } }], url), /ca is not a PEM certificate/)
 })

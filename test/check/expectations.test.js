@@ -1,6 +1,7 @@
 import { brotliCompressSync, gzipSync } from 'node:zlib'
 import t from 'tap'
 import { acceptedCounts, smallestSample, split } from '../../dist/check/distribution.js'
+import { latency } from '../../dist/check/expectations.js'
 import { failures, inTurn, verdict } from '../support/scenarios.js'
 
 const PAGE = {
@@ -84,9 +85,8 @@ t.test('every response is judged, and the error rate is a ceiling', async (t) =>
 })
 
 t.test('a latency percentile is the value at its rank', async (t) => {
-  const { latency } = await import('../../dist/check/expectations.js')
   const thousand = Array.from({ length: 1000 }, (_, index) => 1000 - index)
-  t.match(latency({ p50: '500ms', 'p99.9': '998ms', max: 1 })(thousand), [
+  t.hasStrict(latency({ p50: '500ms', 'p99.9': '998ms', max: 1 })(thousand), [
     { passed: true, actual: '500ms' },
     { passed: false, actual: '999ms' },
     { passed: true, actual: '1s' },

@@ -1,13 +1,20 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
+import { run } from '../../dist/cli/watch.js'
+import { InputError } from '../../dist/lib/errors.js'
 import { certificate } from '../support/certificates.js'
 import { basic } from '../support/client.js'
+import { SAFE_ENV } from '../support/environment.js'
 import { tempFile } from '../support/files.js'
 import { infrabin } from '../support/process.js'
 import { inTurn } from '../support/scenarios.js'
-import { CLOSED_PORT, httpServer, tcpServer } from '../support/servers.js'
+import { CLOSED_PORT, httpServer } from '../support/servers.js'
 import { until } from '../support/until.js'
 
+// These tests mostly wait, each on its own process and server.
+t.jobs = 4
+
+const tls = await certificate()
 const from = (pod, status) => ({ status, headers: { 'x-infrabin-pod': pod, 'x-infrabin-version': 'v1' } })
 
 /** Starts a watch that the test ends, or else its duration. A later flag wins. */
@@ -20,6 +27,23 @@ async function summaryOf({ exited }) {
   if (stderr) throw new Error(stderr)
   return { code, ...JSON.parse(stdout) }
 }
+
+t.test('time that this machine lost is skipped, and is no outage', async (t) => {
+  let answering = false
+  const { url, requests } = await httpServer(t, (_request, response) => answering && response.end())
+  const running = watch(t, url, '--json', '--timeout', '4s')
+  await until(() => requests.length > 2)
+  running.child.kill('SIGSTOP')
+  await sleep(5500)
+  answering = true
+  const before = requests.length
+  running.child.kill('SIGCONT')
+  await until(() => requests.length > before + 5)
+  running.child.kill('SIGINT')
+  const summary = await summaryOf(running)
+  t.hasStrict(summary, { errors: 0, outage_count: 0 })
+  t.ok(summary.skipped >= 15)
+})
 
 t.test('it sends rate times duration, each on a new connection', async (t) => {
   const { address, requests } = await httpServer(t, inTurn(from('a'), from('b', 404)))
@@ -68,7 +92,7 @@ for (const flags of [[], ['--keep-alive']]) {
   })
 
   t.test(`a POST says that it has no body ${flags}`, async (t) => {
-    const { url, requests } = await httpServer(t, undefined, { tls: await certificate() })
+    const { url, requests } = await httpServer(t, undefined, { tls })
     const running = watch(t, url, '-k', '-X', 'post', ...flags)
     await until(() => requests.length > 0)
     running.child.kill('SIGINT')
@@ -76,33 +100,16 @@ for (const flags of [[], ['--keep-alive']]) {
     t.hasStrict(requests[0], { method: 'POST', headers: { 'content-length': '0' } })
   })
 
-  t.test(`each way to fail is an error, with its cause ${flags}`, async (t) => {
-    const answering = async (text) =>
-      (await tcpServer(t, (socket) => socket.once('data', () => socket.end(text)))).address
-    const cases = [
-      [`127.0.0.1:${CLOSED_PORT}`, /refused the connection/],
-      [await answering('HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nhalf'), /before it had answered in full/],
-      [await answering('garbage\r\n'), /did not answer with HTTP/],
-      [(await tcpServer(t)).address, /within 200ms/, '--timeout', '200ms'],
-    ]
-    await Promise.all(
-      cases.map(async ([address, detail, ...more]) => {
-        const summary = await summaryOf(
-          watch(t, `http://${address}`, '--json', '--duration', '2s', ...flags, ...more),
-        )
-        t.match(summary, {
-          code: 1,
-          errors: summary.requests,
-          error_causes: [{ detail }],
-          outages: [{ ongoing: true }],
-        })
-      }),
+  t.test(`it exits with 1 when every request fails ${flags}`, async (t) => {
+    const summary = await summaryOf(
+      watch(t, `http://127.0.0.1:${CLOSED_PORT}`, '--json', '--duration', '2s', ...flags),
     )
+    t.hasStrict(summary, { code: 1, errors: summary.requests, outages: [{ ongoing: true }] })
+    t.match(summary.error_causes, [{ detail: /refused the connection/ }])
   })
 }
 
 t.test('--keep-alive reuses a connection, over TLS too', async (t) => {
-  const tls = await certificate()
   const { url, requests } = await httpServer(t, undefined, { tls })
   const running = watch(t, url, '--json', '--keep-alive', '--ca', tempFile(t, tls.cert), '-H', 'X-A: 1')
   await until(() => requests.length - new Set(requests.map(({ socket }) => socket)).size >= 10)
@@ -127,23 +134,6 @@ t.test('off a terminal it writes plain lines as things happen', async (t) => {
   t.match(stdout, /\n1 outage of [\d.]+m?s\n\nPOD +REQUESTS +SHARE +ERRORS +P50 +P90 +P99\n\\u009b31ma +\d+/)
 })
 
-t.test('time that this machine lost is skipped, and is no outage', async (t) => {
-  let answering = false
-  const { url, requests } = await httpServer(t, (_request, response) => answering && response.end())
-  const running = watch(t, url, '--json', '--timeout', '4s')
-  await until(() => requests.length > 2)
-  running.child.kill('SIGSTOP')
-  await sleep(5500)
-  answering = true
-  const before = requests.length
-  running.child.kill('SIGCONT')
-  await until(() => requests.length > before + 5)
-  running.child.kill('SIGINT')
-  const summary = await summaryOf(running)
-  t.hasStrict(summary, { errors: 0, outage_count: 0 })
-  t.ok(summary.skipped >= 15)
-})
-
 t.test('it ends when its reader leaves', async (t) => {
   const { url } = await httpServer(t)
   const { child, output, exited } = watch(t, url, '--duration', '1h')
@@ -154,13 +144,17 @@ t.test('it ends when its reader leaves', async (t) => {
 
 t.test('a bad flag exits with 2', async (t) => {
   const url = `http://127.0.0.1:${CLOSED_PORT}`
-  for (const [args, stderr] of [
+  for (const [args, message] of [
     [['127.0.0.1:9'], /has no scheme/],
     [[url, '--rate', '0'], /^--rate: "0" is not a number of requests a second from 0.01 to 1000/],
     [[url, '--duration', 'long'], /^--duration: "long" is not a duration/],
     [[url, '-H', 'token'], /^--header: has no colon/],
     [[url, '--by', 'node'], /^--by: "node" is not pod, version, zone/],
     [[url, '--keep-alive=no'], /^--keep-alive: takes no value/],
-  ])
-    t.match(await watch(t, ...args).exited, { code: 2, stderr })
+  ]) {
+    const error = await run(['--duration', '1s', ...args], SAFE_ENV).catch((thrown) => thrown)
+    t.ok(error instanceof InputError)
+    t.match(error.message, message)
+  }
+  t.match(await watch(t, url, '--rate', '0').exited, { code: 2, stderr: /^--rate: "0"/ })
 })

@@ -92,7 +92,9 @@ t.test("it is quiet, and blind to the process's own settings", async (t) => {
   }
   const { stdout, stderr } = await program(t, code, outer)
   t.equal(stderr, '')
-  t.match(JSON.parse(stdout), { version: null, status: 404, refusal: /is not in the environment/ })
+  const { refusal, ...seen } = JSON.parse(stdout)
+  t.strictSame(seen, { version: null, status: 404 })
+  t.match(refusal, /is not in the environment/)
 })
 
 t.test('/crash ends the instance, and not the process', async (t) => {

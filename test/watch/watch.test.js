@@ -1,10 +1,16 @@
 import fc from 'fast-check'
 import t from 'tap'
+import { NOT_AN_ERROR } from '../../dist/check/expectations.js'
 import { PLAIN } from '../../dist/lib/terminal.js'
+import { createDialer } from '../../dist/outbound/dialer.js'
 import { Groups, Histogram } from '../../dist/watch/groups.js'
 import { History } from '../../dist/watch/history.js'
 import { liveView, screen } from '../../dist/watch/views.js'
+import { Watch } from '../../dist/watch/watch.js'
+import { SAFE_ENV } from '../support/environment.js'
 import { holds, SEEDED } from '../support/properties.js'
+import { tcpServer } from '../support/servers.js'
+import { until } from '../support/until.js'
 
 const INTERVAL_MS = 50
 const from = (pod) => ({ latencyMs: 1, headers: [['X-Infrabin-Pod', pod]] })
@@ -119,6 +125,35 @@ t.test('percentiles are at most 1% too high', async (t) => {
     },
   )
 })
+
+/** Watches `address` until its failures make an outage. */
+async function untilOutage(address, keepAlive, timeoutMs = 60_000) {
+  const target = { url: new URL(`http://${address}`), tls: {}, status: NOT_AN_ERROR, keepAlive, timeoutMs }
+  const by = { name: 'pod', header: 'x-infrabin-pod' }
+  const watch = new Watch({ target, rate: 20, durationMs: 60_000, by }, () => {})
+  const stop = new AbortController()
+  const running = watch.run(createDialer(SAFE_ENV), stop.signal)
+  await until(() => watch.summary().outage_count > 0).finally(() => stop.abort())
+  await running
+  return watch.summary()
+}
+
+for (const keepAlive of [false, true]) {
+  t.test(`each way to fail is an error, with its cause (keep-alive: ${keepAlive})`, async (t) => {
+    const answering = (text) => tcpServer(t, (socket) => socket.once('data', () => socket.end(text)))
+    const upgrade = 'HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n'
+    for (const [{ address }, detail, timeoutMs] of [
+      [await answering('HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nhalf'), /before it had answered in full/],
+      [await answering('garbage\r\n'), /did not answer with HTTP/],
+      [await tcpServer(t), /within 200ms/, 200],
+      ...(keepAlive ? [[await answering(upgrade), /closed the connection/]] : []),
+    ]) {
+      const summary = await untilOutage(address, keepAlive, timeoutMs)
+      t.hasStrict(summary, { errors: summary.requests, outages: [{ ongoing: true }] })
+      t.match(summary.error_causes, [{ detail }])
+    }
+  })
+}
 
 const latency_ms = { p50: 1.2, p90: 30, p99: 1500, max: 2000 }
 const at = '2030-01-01T10:00:00.000Z'

@@ -13,8 +13,8 @@ import type { Answer } from '../../outbound/outbound.js'
 const READINESS = '/healthcheck/readiness'
 const CHECK_TIMEOUT_MS = 5000
 
-/** In the agent's own spelling. */
-export interface ServiceDefinition {
+/** With the field names of the agent's API. */
+interface ServiceDefinition {
   ID: string
   Name: string
   Address: string
@@ -26,7 +26,7 @@ export interface ServiceDefinition {
 }
 
 /** Call it once the port is bound. */
-export function definitionOf(app: App): ServiceDefinition {
+function definitionOf(app: App): ServiceDefinition {
   const { config, identity, routeTable } = app
   const { pod, version, node, zone } = identity
   const { host, port } = ownAddress(app)
@@ -55,7 +55,7 @@ export function definitionOf(app: App): ServiceDefinition {
   }
 }
 
-const LIMIT_MS = 5000
+const CALL_TIMEOUT_MS = 5000
 
 function readCa(path: string): string {
   const pem = readPem(path)
@@ -64,7 +64,7 @@ function readCa(path: string): string {
 }
 
 /** The three calls of the Consul agent's API that a service needs. Each throws unless the agent agrees. */
-export class Agent {
+class Agent {
   private readonly ca: string | undefined
 
   constructor(private readonly app: App) {
@@ -76,7 +76,7 @@ export class Agent {
     await this.call('PUT', 'register?replace-existing-checks=true', [200], service)
   }
 
-  async knows(id: string): Promise<boolean> {
+  async hasService(id: string): Promise<boolean> {
     return (await this.call('GET', encodeURIComponent(id), [200, 404])).status === 200
   }
 
@@ -97,7 +97,7 @@ export class Agent {
       tls: { ca: this.ca },
       trusted: true,
       direct: true,
-      timeoutMs: LIMIT_MS,
+      timeoutMs: CALL_TIMEOUT_MS,
       maxBody: 64 * 1024,
     })
     if (expected.includes(answer.status)) return answer
@@ -106,7 +106,7 @@ export class Agent {
   }
 }
 
-/** Keeps the pod registered until `stop`, through an agent's absence or loss of memory, then deregisters it. */
+/** Keeps the pod registered until `stop`, even if the agent is down or restarts without its state, then deregisters it. */
 async function stayRegistered(app: App, agent: Agent, stop: AbortSignal): Promise<void> {
   const { log, config } = app
   const service = definitionOf(app)
@@ -116,7 +116,7 @@ async function stayRegistered(app: App, agent: Agent, stop: AbortSignal): Promis
   // A call in progress is not cancelled: a registration that arrived after the deregistration would stay.
   while (!stop.aborted) {
     try {
-      if (!registered || !(await agent.knows(service.ID))) {
+      if (!registered || !(await agent.hasService(service.ID))) {
         await agent.register(service)
         registered = true
         log.info(`registered with Consul as ${service.ID}`)
@@ -141,15 +141,15 @@ async function stayRegistered(app: App, agent: Agent, stop: AbortSignal): Promis
 const consul: Routes = (app) => {
   const agent = new Agent(app)
   const stop = new AbortController()
-  let membership: Promise<void> | undefined
+  let registration: Promise<void> | undefined
 
   // Not awaited: an agent that is down must not hold up the start.
   app.lifecycle.on('listening', () => {
-    membership = stayRegistered(app, agent, stop.signal)
+    registration = stayRegistered(app, agent, stop.signal)
   })
   app.lifecycle.on('terminating', () => {
     stop.abort()
-    return membership
+    return registration
   })
   app.addHook('onClose', async () => stop.abort())
 }

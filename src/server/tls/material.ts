@@ -1,14 +1,8 @@
-import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto'
-import { createSecureContext } from 'node:tls'
 import type { Config } from '../../config/schema.js'
-import { parseCertificates, readPem } from '../../lib/certificates.js'
+import { checkKeyPair, type KeyPair, parseCertificates, readPem } from '../../lib/certificates.js'
 import { ConfigError, fromSetting, InputError, messageOf } from '../../lib/errors.js'
 
-/** A certificate with its chain, and its key, as PEM. */
-export interface KeyPair {
-  cert: string
-  key: string
-}
+export type { KeyPair }
 
 function readPemOnly(path: string): string {
   try {
@@ -19,38 +13,15 @@ function readPemOnly(path: string): string {
   }
 }
 
-function readCertificates(path: string): string {
-  return parseCertificates(readPemOnly(path), path).join('')
-}
-
-function readKey(path: string): KeyObject {
-  const pem = readPemOnly(path)
-  if (/^(-----BEGIN |Proc-Type: 4,)ENCRYPTED/m.test(pem))
-    throw new InputError(`the key in ${path} has a passphrase; remove it with openssl pkey`)
-  try {
-    return createPrivateKey(pem)
-  } catch {
-    throw new InputError(`${path} holds no whole PEM private key (BEGIN PRIVATE KEY)`)
-  }
-}
-
 export function readKeyPair(certFile: string, keyFile: string): KeyPair {
-  const cert = fromSetting('TLS_CERT_FILE', () => readCertificates(certFile))
-  const key = fromSetting('TLS_KEY_FILE', () => readKey(keyFile))
-  if (!new X509Certificate(cert).checkPrivateKey(key)) {
-    throw new ConfigError([`TLS_KEY_FILE: ${keyFile} is not the key of the first certificate in ${certFile}`])
-  }
-  const pair = { cert, key: key.export({ type: 'pkcs8', format: 'pem' }).toString() }
-  try {
-    createSecureContext(pair)
-  } catch (error) {
-    throw new ConfigError([`TLS_CERT_FILE: OpenSSL refuses ${certFile}: ${messageOf(error)}`])
-  }
-  return pair
+  const at = <T>(part: keyof KeyPair, check: () => T): T =>
+    fromSetting(part === 'cert' ? 'TLS_CERT_FILE' : 'TLS_KEY_FILE', check)
+  const pair = { cert: at('cert', () => readPemOnly(certFile)), key: at('key', () => readPemOnly(keyFile)) }
+  return checkKeyPair(pair, { at, files: { cert: certFile, key: keyFile } })
 }
 
 export function readAuthorities(caFile: string): string {
-  return fromSetting('TLS_CA_FILE', () => readCertificates(caFile))
+  return fromSetting('TLS_CA_FILE', () => parseCertificates(readPemOnly(caFile), caFile).join(''))
 }
 
 export function checkTlsSettings({

@@ -1,6 +1,5 @@
 import { resolve } from 'node:path'
-import { createSecureContext } from 'node:tls'
-import { readPem } from '../../../lib/certificates.js'
+import { checkKeyPair, isKeyPair, readPem } from '../../../lib/certificates.js'
 import { parseSpan } from '../../../lib/durations.js'
 import { InputError, messageOf, quote } from '../../../lib/errors.js'
 import { type HeaderPairs, headerPairs } from '../../../lib/http.js'
@@ -29,7 +28,7 @@ const TLS_FIELDS = ['ca_file', 'cert_file', 'key_file', 'server_name', 'insecure
 const MAX_DECODINGS = 3
 
 /** Servers differ in what they take for `..`: escaped once or more, after a backslash, or before a `;`. */
-function climbs(path: string): boolean {
+function hasDotDot(path: string): boolean {
   let text = path
   for (let round = 0; round < MAX_DECODINGS; round++) text = unescapedBytes(text)
   // URL parsers drop tabs and line breaks wherever they are.
@@ -54,7 +53,7 @@ function targetOf(url: URL, passPath: boolean): Upstream['target'] {
     const path = passPath
       ? template.replace(/\/$/, '') + asUrlText(asked.path)
       : fill(template, match, asUrlText)
-    if (climbs(path))
+    if (hasDotDot(path))
       throw new InputError(`the path ${quote(asked.path)} is not passed on: it could be read as ".."`)
     const query = [url.search.slice(1), asked.query].filter(Boolean).join('&')
     return query === '' ? path : `${path}?${query}`
@@ -69,18 +68,13 @@ function tlsReader(entry: UpstreamEntry, base: string): Upstream['tls'] {
     if (!pem.includes('-----BEGIN ')) throw new SchemaError([field], `${path} is not in PEM form`)
     return pem
   }
-  if ((entry.cert_file === undefined) !== (entry.key_file === undefined))
-    throw new InputError('cert_file and key_file go together')
+  isKeyPair({ cert: entry.cert_file, key: entry.key_file }, 'cert_file and key_file')
   return () => {
     const files = { ca: read('ca_file'), cert: read('cert_file'), key: read('key_file') }
-    try {
-      if (files.cert) createSecureContext(files)
-    } catch (error) {
-      throw new SchemaError(
-        ['cert_file'],
-        `is not a certificate for the key in key_file: ${messageOf(error)}`,
+    if (isKeyPair(files))
+      atField(['cert_file'], () =>
+        checkKeyPair(files, { lenient: true, files: { cert: 'it', key: 'key_file' } }),
       )
-    }
     return { ...files, servername: entry.server_name, rejectUnauthorized: !entry.insecure }
   }
 }
@@ -93,7 +87,7 @@ export function parseUpstream(given: string | UpstreamEntry, pattern: PathPatter
   const timeoutMs = atField(['timeout'], () => parseSpan(entry.timeout ?? '60s'))
   const readTls = tlsReader(entry, base)
   readTls()
-  // What stops the start now is a failed call later, when a file goes bad.
+  // A bad file stops the start, above. One that goes bad later fails only the calls that need it.
   const tls = (): TlsOptions => {
     try {
       return readTls()

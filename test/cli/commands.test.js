@@ -2,11 +2,21 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { Parser } from 'tap-parser'
-import { tempDir, tempFile } from '../support/files.js'
+import { parseFlags } from '../../dist/cli/arguments.js'
+import { run as runCheck } from '../../dist/cli/check.js'
+import { run as runDiagnose } from '../../dist/cli/diagnose.js'
+import { InputError } from '../../dist/lib/errors.js'
+import { authority, certificate } from '../support/certificates.js'
+import { dnsServer } from '../support/dns-server.js'
+import { SAFE_ENV } from '../support/environment.js'
+import { savedForms, tempDir, tempFile } from '../support/files.js'
 import { infrabin } from '../support/process.js'
 import { documented, inTurn } from '../support/scenarios.js'
 import { httpServer } from '../support/servers.js'
 import { until } from '../support/until.js'
+
+// These tests mostly wait, each on its own process and server.
+t.jobs = 4
 
 const check = (t, text, ...flags) => infrabin(t, ['check', tempFile(t, text), ...flags]).exited
 
@@ -36,17 +46,20 @@ t.test('a bad file or flag exits with 2 before any request', async (t) => {
     stdout: /^$/,
     stderr: /file: line 5: steps\[1\]\.repeat/,
   })
-  for (const [flags, stderr] of [
+  const file = tempFile(t, good)
+  for (const [flags, message] of [
     [['--format', 'xml'], /^--format: "xml" is not one of/],
     [['--base', 'localhost:80'], /^--base: .* has no scheme/],
     [['--base', '--json'], /^--base: needs a value/],
     [['--bsae=1'], /^"--bsae" is not a flag/],
     [['second.yaml'], /takes one FILE, but got 2/],
     [['--output', join(tempDir(t), 'no/such')], /^--output: cannot write/],
-  ])
-    t.match(await check(t, good, ...flags), { code: 2, stderr })
-  const file = tempFile(t, good)
-  t.match(await infrabin(t, ['check', file, '--output', file]).exited, { code: 2, stderr: /would overwrite/ })
+    [['--output', file], /would overwrite/],
+  ]) {
+    const error = await runCheck([file, ...flags], SAFE_ENV).catch((thrown) => thrown)
+    t.ok(error instanceof InputError, 'which exits with 2, as above')
+    t.match(error.message, message)
+  }
   t.match(await infrabin(t, ['check', '--help']).exited, { code: 0, stdout: /--base URL/ })
   t.match(await check(t, 'steps: [{ "\\e[2J": 1 }]'), {
     code: 2,
@@ -113,4 +126,68 @@ t.test('a signal runs the clean-up, and a second one does not wait for it', asyn
   const stuck = await started('/hang')
   stuck.child.kill('SIGINT')
   t.equal((await stuck.exited).code, 130)
+})
+
+const diagnose = (t, args, env) =>
+  infrabin(t, ['diagnose', ...args], { DIAGNOSE_TIMEOUT: '30s', ...env }).exited
+
+t.test('diagnose exits with 0 only when every address works', async (t) => {
+  const { port, url, requests } = await httpServer(t)
+  const dns = await dnsServer(t, { 'a.test': { A: ['127.0.0.1', '127.0.0.2'] } })
+  const good = await diagnose(t, [url, '-X', 'POST', '-H', 'A: 1', '-H', 'A:2'], { PORT: 'not ours' })
+  t.match(good, { code: 0, stdout: / OK .*http +ok .*200 OK/s, stderr: /^$/ })
+  t.notMatch(good.stdout, '\x1b', 'a pipe gets no colour')
+  t.hasStrict(requests, [{ method: 'POST', headers: { a: '1, 2' } }])
+  t.match(await diagnose(t, ['--nameservers', dns.address, `http://a.test:${port}`]), {
+    code: 1,
+    stdout: /PARTIAL/,
+  })
+  t.match(await diagnose(t, ['127.0.0.1:9']), { code: 1, stdout: /Cause +connection_refused.*\nHint /s })
+  const denied = await diagnose(t, [url, '--json'], { EGRESS_DENY: '127.0.0.1' })
+  t.strictSame([denied.code, JSON.parse(denied.stdout).cause], [1, 'egress_denied'])
+})
+
+t.test('diagnose reads certificates from files, however they were saved', async (t) => {
+  const issuer = await authority()
+  const { cert, key } = await certificate({ issuer })
+  const { url } = await httpServer(t, undefined, { tls: { cert, key, ca: issuer.cert, requestCert: true } })
+  const files = [
+    ['--ca', savedForms(issuer.cert)['UTF-16 LE']],
+    ['--cert', savedForms(cert)['BOM and CRLF']],
+    ['--key', savedForms(key)['trailing spaces']],
+  ]
+  const flags = files.flatMap(([flag, content]) => [flag, tempFile(t, content)])
+  t.match(await diagnose(t, [url, ...flags]), { code: 0, stdout: /verified, mutual/ })
+})
+
+t.test('a mistake in a diagnose command exits with 2', async (t) => {
+  const cases = [
+    [['web'], /not a target/],
+    [['127.0.0.1:9', '--nope'], /--nope.*--help/],
+    [['http://127.0.0.1:9', '-H', 'x'], /Name: value/],
+    [['https://127.0.0.1:9', '--ca', '/no/such.pem'], /--ca: .*no such file/],
+  ]
+  t.match(await diagnose(t, []), { code: 2, stdout: /^$/, stderr: /takes one TARGET, but got 0/ })
+  for (const [args, message] of cases) {
+    const error = await runDiagnose(args, SAFE_ENV).catch((thrown) => thrown)
+    t.ok(error instanceof InputError, 'which exits with 2, as above')
+    t.match(error.message, message)
+  }
+  t.match(await diagnose(t, ['--help']), { code: 0, stdout: /^Usage: infrabin diagnose/ })
+})
+
+t.test('short flags group and take attached values, and -- ends the flags', async (t) => {
+  const flags = { insecure: { short: 'k' }, header: { value: 'TEXT', short: 'H' } }
+  t.strictSame(
+    parseFlags(['-kHa=1', '-H', '-b', '-', '--', '--insecure'], { command: 'c', operand: 'X', flags }),
+    {
+      given: [
+        { name: 'insecure', value: undefined },
+        { name: 'header', value: 'a=1' },
+        { name: 'header', value: '-b' },
+      ],
+      operands: ['-', '--insecure'],
+      problems: [],
+    },
+  )
 })
