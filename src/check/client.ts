@@ -8,7 +8,7 @@ import type { Dialer } from '../outbound/dialer.js'
 import { exchange, fetchAnswer, type Message } from '../outbound/http-client.js'
 import type { TlsOptions } from '../outbound/sockets.js'
 
-export const MAX_BODY_BYTES = 10 * 2 ** 20
+const MAX_BODY_BYTES = 10 * 2 ** 20
 
 const DECODERS = new Map([
   ['gzip', unzipSync],

@@ -6,13 +6,6 @@ import type { Answer } from './client.js'
 /** Picks one value out of a response; undefined when it has none. */
 export type Selector = (answer: Answer) => unknown
 
-/** The header behind each way to say who answered. */
-const IDENTITY_HEADERS = new Map([
-  ['pod', 'x-infrabin-pod'],
-  ['version', 'x-infrabin-version'],
-  ['zone', 'x-infrabin-zone'],
-])
-
 const PATH_STEP = /\.([^.[\]]+)|\[(-?\d+)\]|\["([^"]*)"\]|\['([^']*)'\]/gy
 
 /** Reads `items[0].name`, `headers["a.b"]` or `items[-1]`, with or without a leading `$`. */
@@ -36,8 +29,9 @@ export function valueAt(json: unknown, path: string[]): unknown {
 
 /** The header that `pod`, `version`, `zone` or `header.NAME` means. */
 export function selectedHeader(text: string): string | undefined {
+  if (['pod', 'version', 'zone'].includes(text)) return `x-infrabin-${text}`
   const name = text.startsWith('header.') ? text.slice('header.'.length) : ''
-  return isToken(name) ? name.toLowerCase() : IDENTITY_HEADERS.get(text)
+  return isToken(name) ? name.toLowerCase() : undefined
 }
 
 export function parseSelector(text: string): Selector {

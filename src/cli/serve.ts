@@ -7,7 +7,7 @@ import { runProcess } from '../server/process.js'
 import { type Flag, parseFlags, wantsHelp } from './arguments.js'
 import { COMMANDS, type Command } from './commands.js'
 
-export function help(): string {
+function help(): string {
   const commands = Object.values(COMMANDS).map(
     ({ usage, summary }) => `  infrabin ${usage.padEnd(26)}${summary}`,
   )

@@ -135,7 +135,7 @@ interface TypedQuestion<T, R> {
   ask: Question<R>
 }
 
-interface SearchOptions {
+export interface SearchOptions {
   servers: HostPort[]
   signal: AbortSignal
   /** The time that the servers share. Without it each gets a short, fixed wait. */

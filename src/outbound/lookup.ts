@@ -1,16 +1,20 @@
 import { isIP } from 'node:net'
 import type { HostPort } from '../lib/addresses.js'
-import { type DnsAttempt, dnsFailure, isConclusive, type Question, searchNames } from './dns-query.js'
+import {
+  type DnsAttempt,
+  dnsFailure,
+  isConclusive,
+  type Question,
+  type SearchOptions,
+  searchNames,
+} from './dns-query.js'
 import { OutboundError } from './failure.js'
 import { candidateNames, type ResolverFiles, searchHosts } from './resolver-config.js'
 
-interface LookupOptions {
-  signal: AbortSignal
+interface LookupOptions extends Omit<SearchOptions, 'servers'> {
   family?: 4 | 6
   /** In place of those in resolv.conf. */
   nameservers?: HostPort[]
-  /** The time that the nameservers share. Without it each gets a short, fixed wait. */
-  budgetMs?: number
 }
 
 export interface Lookup {

@@ -1,12 +1,12 @@
 import { Tally } from '../check/tally.js'
-import type { Outcome } from './groups.js'
-import { MAX_GROUPS, nameIn } from './groups.js'
+import { MAX_GROUPS, nameIn, type Outcome } from './groups.js'
 import type { OutageSummary, PodEvent, Summary } from './summary.js'
 
 /** One failure between two successes is an error, and has no length that could be measured. */
 const LEAST_FAILURES = 2
 
-export interface Outage {
+/** A run of failed requests. */
+interface Outage {
   /** When its first failed request was sent. */
   startMs: number
   /** When the next request that succeeded was sent, or the last that failed while it is `ongoing`. */
@@ -15,43 +15,14 @@ export interface Outage {
   causes: Tally
 }
 
-/** Finds the runs of failed requests. It must see them in the order in which they were sent. */
-class OutageFinder {
-  private run: Outage | undefined
-
-  constructor(private readonly report: (outage: Outage) => void) {}
-
-  /** An outage is reported as it becomes one, and again when it ends. */
-  add(sentMs: number, cause: string | undefined): void {
-    if (cause !== undefined) {
-      this.run ??= { startMs: sentMs, endMs: sentMs, ongoing: true, causes: new Tally() }
-      this.run.endMs = sentMs
-      this.run.causes.add(cause)
-      if (this.run.causes.total === LEAST_FAILURES) this.report(this.run)
-      return
-    }
-    if (this.run && this.run.causes.total >= LEAST_FAILURES)
-      this.report(Object.assign(this.run, { endMs: sentMs, ongoing: false }))
-    this.run = undefined
-  }
-}
-
 /** A pod counts as gone once the probability of so many requests in a row missing it falls below this. */
 const LEFT_BELOW_CHANCE = 1e-6
 
 /** Balancers that send in bursts pass a pod over for a moment far more often than chance would. */
 const LEAST_SILENCE_MS = 500
 
-/** A pod's counts are scaled down to at most this many answers, so that the estimate follows a change in a pod's share. */
+/** A pod's counts are scaled down to this many answers, so that the estimate follows a change in its share. */
 const MAX_WEIGHT = 50
-
-export interface PodChange {
-  pod: string
-  change: PodEvent['event']
-  /** For `left`, when the last request that it answered was sent. */
-  atMs: number
-  awayMs?: number
-}
 
 interface Pod {
   lastSeenMs: number
@@ -71,7 +42,10 @@ interface Pod {
 class PodTracker {
   private readonly pods = new Map<string, Pod>()
 
-  constructor(private readonly report: (change: PodChange) => void) {}
+  /** For `left`, `atMs` is when the last request that the pod answered was sent. */
+  constructor(
+    private readonly report: (pod: string, event: PodEvent['event'], atMs: number, awayMs?: number) => void,
+  ) {}
 
   add(sentMs: number, answeredBy: string | undefined): void {
     for (const [name, pod] of this.pods) if (name !== answeredBy && !pod.gone) this.missed(name, pod, sentMs)
@@ -83,14 +57,14 @@ class PodTracker {
     const misses = pod.misses + pod.silence++
     pod.chance *= (misses + 1) / (pod.hits + misses + 2)
     pod.gone = pod.chance < LEFT_BELOW_CHANCE && sentMs - pod.lastSeenMs >= LEAST_SILENCE_MS
-    if (pod.gone) this.report({ pod: name, change: 'left', atMs: pod.lastSeenMs })
+    if (pod.gone) this.report(name, 'left', pod.lastSeenMs)
   }
 
   private answered(name: string, atMs: number): void {
     const before = this.pods.get(name)
     if (!before && !this.makeRoom()) return
-    if (!before) this.report({ pod: name, change: 'first_seen', atMs })
-    if (before?.gone) this.report({ pod: name, change: 'returned', atMs, awayMs: atMs - before.lastSeenMs })
+    if (!before) this.report(name, 'first_seen', atMs)
+    if (before?.gone) this.report(name, 'returned', atMs, Math.round(atMs - before.lastSeenMs))
 
     // A pod that returns may have another share, so what was known of the old one is dropped.
     const [hits, misses] = before && !before.gone ? [before.hits + 1, before.misses + before.silence] : [0, 0]
@@ -131,18 +105,13 @@ function outageSummary({ startMs, endMs, ongoing, causes }: Outage, startedAt: D
   }
 }
 
-function podEvent({ pod, change, atMs, awayMs }: PodChange, startedAt: Date): PodEvent {
-  const away_ms = awayMs === undefined ? undefined : Math.round(awayMs)
-  return { pod, event: change, at: timeAt(startedAt, atMs), offset_ms: Math.round(atMs), away_ms }
-}
-
 function keepLatest<T>(list: T[], item: T): void {
   if (list.push(item) > MAX_LISTED) list.shift()
 }
 
 /**
- * The outages, and when pods appeared, left and returned. Answers arrive in any order, so each waits here for those sent before it,
- * which the timeout bounds.
+ * The outages, and when pods appeared, left and returned. Answers arrive in any order, so each waits here for those
+ * sent before it, which the timeout bounds.
  */
 export class History {
   private readonly waiting = new Map<number, { sentMs: number; pod?: string; cause?: string } | null>()
@@ -150,9 +119,15 @@ export class History {
   private readonly outages: Outage[] = []
   private readonly podEvents: PodEvent[] = []
   private readonly ended = { count: 0, totalMs: 0, longestMs: 0 }
-  private readonly outageFinder = new OutageFinder((outage) => this.addOutage(outage))
-  private readonly podTracker = new PodTracker((change) => {
-    const event = podEvent(change, this.startedAt)
+  private current: Outage | undefined
+  private readonly podTracker = new PodTracker((pod, change, atMs, away_ms) => {
+    const event = {
+      pod,
+      event: change,
+      at: timeAt(this.startedAt, atMs),
+      offset_ms: Math.round(atMs),
+      away_ms,
+    }
     keepLatest(this.podEvents, event)
     this.onEvent(event)
   })
@@ -171,7 +146,8 @@ export class History {
     for (; this.waiting.has(this.next); this.waiting.delete(this.next++)) {
       const request = this.waiting.get(this.next)
       if (!request) continue
-      this.outageFinder.add(request.sentMs, request.cause)
+      if (request.cause === undefined) this.succeeded(request.sentMs)
+      else this.failed(request.sentMs, request.cause)
       this.podTracker.add(request.sentMs, request.pod)
     }
   }
@@ -188,14 +164,24 @@ export class History {
     }
   }
 
-  private addOutage(outage: Outage): void {
-    const summary = outageSummary(outage, this.startedAt)
-    if (outage.ongoing) keepLatest(this.outages, outage)
-    else {
-      this.ended.count++
-      this.ended.totalMs += summary.duration_ms
-      this.ended.longestMs = Math.max(this.ended.longestMs, summary.duration_ms)
-    }
+  /** An outage is reported as it becomes one, and again when it ends. */
+  private failed(sentMs: number, cause: string): void {
+    this.current ??= { startMs: sentMs, endMs: sentMs, ongoing: true, causes: new Tally() }
+    this.current.endMs = sentMs
+    this.current.causes.add(cause)
+    if (this.current.causes.total !== LEAST_FAILURES) return
+    keepLatest(this.outages, this.current)
+    this.onEvent(outageSummary(this.current, this.startedAt))
+  }
+
+  private succeeded(sentMs: number): void {
+    const outage = this.current
+    this.current = undefined
+    if (!outage || outage.causes.total < LEAST_FAILURES) return
+    const summary = outageSummary(Object.assign(outage, { endMs: sentMs, ongoing: false }), this.startedAt)
+    this.ended.count++
+    this.ended.totalMs += summary.duration_ms
+    this.ended.longestMs = Math.max(this.ended.longestMs, summary.duration_ms)
     this.onEvent(summary)
   }
 }

@@ -6,7 +6,7 @@ import type { Summary } from './summary.js'
 const LEAST_NAME_WIDTH = 12
 const BAR_WIDTH = 20
 
-export function percent(share: number): string {
+function percent(share: number): string {
   return share > 0 && share < 0.0005 ? '<0.1%' : `${(share * 100).toFixed(1)}%`
 }
 

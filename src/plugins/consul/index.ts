@@ -13,20 +13,8 @@ import type { Answer } from '../../outbound/outbound.js'
 const READINESS = '/healthcheck/readiness'
 const CHECK_TIMEOUT_MS = 5000
 
-/** With the field names of the agent's API. */
-interface ServiceDefinition {
-  ID: string
-  Name: string
-  Address: string
-  Port: number
-  Tags: string[]
-  Meta: Record<string, string>
-  Check: Record<string, string>
-  Connect?: { SidecarService: object }
-}
-
-/** Call it once the port is bound. */
-function definitionOf(app: App): ServiceDefinition {
+/** The service, with the field names of the agent's API. Call it once the port is bound. */
+function definitionOf(app: App) {
   const { config, identity, routeTable } = app
   const { pod, version, node, zone } = identity
   const { host, port } = ownAddress(app)
@@ -72,7 +60,7 @@ class Agent {
     this.ca = CONSUL_CACERT && fromSetting('CONSUL_CACERT', () => readCa(CONSUL_CACERT))
   }
 
-  async register(service: ServiceDefinition): Promise<void> {
+  async register(service: object): Promise<void> {
     await this.call('PUT', 'register?replace-existing-checks=true', [200], service)
   }
 
