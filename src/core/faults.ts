@@ -1,3 +1,6 @@
+// The dashboard bundles this file, so the schemas, which need TypeBox, are in fault-rules.ts.
+import type { FaultListing } from './fault-rules.js'
+
 /** The ways to end an exchange without a whole, valid response. */
 export const ABORT_MODES = ['reset', 'close', 'hang', 'truncate', 'garbage'] as const
 export type AbortMode = (typeof ABORT_MODES)[number]
@@ -30,27 +33,10 @@ export interface FaultRequest {
   headers: Readonly<Record<string, unknown>>
 }
 
-/** A rule as `GET /faults` shows it: the fields that its author wrote, and its state. */
-export interface FaultListing {
-  id: string
-  /** `api` is `POST /faults`, and `setting` is `FAULTS`. */
-  source: 'api' | 'setting' | 'timeline'
-  match?: { path?: string; method?: string | string[]; headers?: Record<string, string | number | boolean> }
-  rate?: number
-  status?: number | string
-  delay?: string | number | { p50: string | number; p99: string | number }
-  abort?: AbortMode
-  max_rps?: number
-  for?: string | number
-  hits: number
-  created_at: string
-  expires_at: string | null
-}
-
 /** The pod's fault rules, for listeners and groups that apply or show them. */
 export interface Faults {
   list(): FaultListing[]
-  /** Decides one request's fate, and counts the hit and the metric. Call it once for a request. */
+  /** The fault for one request, if any. It counts the hit and the metric, so call it once for a request. */
   draw(request: FaultRequest): Fault | undefined
 }
 

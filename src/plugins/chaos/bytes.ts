@@ -4,10 +4,11 @@ import { Type } from '@sinclair/typebox'
 import { clampSize } from '../../core/response/clamp.js'
 import type { Routes } from '../../core/types.js'
 import { named } from '../../lib/errors.js'
+import { Content } from '../../lib/schemas.js'
 import { parseSize } from '../../lib/sizes.js'
 import { sendChunks } from './send-chunks.js'
 
-/** Also what a client that stops reading keeps in memory. */
+/** Also the most memory that a client which stops reading can hold. */
 const CHUNK = 64 * 1024
 const ZEROS = Buffer.alloc(CHUNK)
 
@@ -30,12 +31,11 @@ export const bytes: Routes = (app) => {
       querystring: Type.Object({
         seed: Type.Optional(Type.String({ description: 'Any text; the same seed gives the same bytes' })),
       }),
+      response: { 200: Content('application/octet-stream', 'The bytes') },
     },
     handler: ({ params, query }, reply) => {
-      const size = clampSize(
-        reply,
-        named('n', () => parseSize(params.n)),
-      )
+      const wanted = named('n', () => parseSize(params.n))
+      const size = clampSize(reply, wanted)
       return sendChunks(reply, size, keystream(size, query.seed))
     },
   })

@@ -2,9 +2,8 @@ import { Type } from '@sinclair/typebox'
 import type { Routes } from '../../core/types.js'
 import { formatDuration, parseDuration } from '../../lib/durations.js'
 import { named } from '../../lib/errors.js'
-import { Closed } from '../../lib/schemas.js'
-import { afterAnswer } from './after-answer.js'
-import { refuseBody } from './misplaced.js'
+import { Closed, Timestamp } from '../../lib/schemas.js'
+import { afterAnswer, refuseBody } from './control-routes.js'
 
 const CrashQuery = Closed({
   code: Type.Optional(
@@ -12,6 +11,11 @@ const CrashQuery = Closed({
   ),
   after: Type.Optional(Type.String({ description: 'How long to serve on after the answer; 0s by default' })),
 })
+
+const Crash = Type.Object(
+  { message: Type.String(), code: Type.Integer(), exits_at: Timestamp() },
+  { description: 'When the process exits, and with which code' },
+)
 
 export const crash: Routes = (app) => {
   let pending: NodeJS.Timeout | undefined
@@ -24,12 +28,16 @@ export const crash: Routes = (app) => {
     exposeHeadRoute: false,
     config: { access: 'control', body: 'raw' },
     preValidation: refuseBody,
-    schema: { summary: 'Answer, flush the log and exit, without draining', querystring: CrashQuery },
-    handler: ({ query, id }, reply) => {
+    schema: {
+      summary: 'Answer, flush the log and exit, without draining',
+      querystring: CrashQuery,
+      response: { 200: Crash },
+    },
+    handler: ({ query, log }, reply) => {
       const { code = 137 } = query
       const after = named('after', () => parseDuration(query.after ?? 0))
       const exit = (): void => {
-        app.log.warn({ request_id: id, exit_code: code }, `exiting with code ${code}, as /crash asked`)
+        log.warn({ exit_code: code }, `exiting with code ${code}, as /crash asked`)
         app.lifecycle.exit(code)
       }
       afterAnswer(reply, () => {

@@ -1,5 +1,4 @@
-import type { IncomingMessage } from 'node:http'
-import { METHODS } from 'node:http'
+import { type IncomingMessage, METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
 import { clampDelay } from '../../core/response/clamp.js'
@@ -7,6 +6,7 @@ import { afterPause, pause, reroute } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { formatDuration, parseDurationRange, pickDuration } from '../../lib/durations.js'
 import { InputError, named } from '../../lib/errors.js'
+import { Content, NoBody } from '../../lib/schemas.js'
 import { randomSource } from './random.js'
 
 const MAX_PREFIXES = 8
@@ -34,6 +34,7 @@ export const delay: Routes = (app, { config }) => {
     schema: {
       summary: 'Answer 200 after a delay of at most MAX_DELAY',
       params: Type.Object({ duration: Duration }),
+      response: { 200: NoBody('The delay is over; X-Infrabin-Delay has its length') },
     },
     handler: ({ raw, params }, reply) => {
       // A socket that is not being read would not notice its client leave.
@@ -45,11 +46,12 @@ export const delay: Routes = (app, { config }) => {
   app.route({
     method: METHODS,
     url: '/delay/:duration/*',
-    // The route behind the prefix judges the path and the body.
+    // The route behind the prefix validates the path and the body.
     config: { access: 'open', prefix: true, anyPath: true, body: 'stream' },
     schema: {
       summary: 'Wait, then answer as the route in the rest of the path does',
       params: Type.Object({ duration: Duration, '*': Type.String({ description: 'Any route' }) }),
+      response: { default: Content('*/*', "That route's answer") },
     },
     handler: async ({ raw, url, params }, reply) => {
       const { prefixes, spent } = passed.get(raw) ?? { prefixes: 0, spent: 0 }

@@ -7,11 +7,12 @@ import { isBodiless, pause } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { parseDuration } from '../../lib/durations.js'
 import { InputError, named } from '../../lib/errors.js'
+import { Content } from '../../lib/schemas.js'
 import { parseSize } from '../../lib/sizes.js'
 import { sendChunks } from './send-chunks.js'
-import { setStatus } from './status-headers.js'
+import { setStatus } from './status-codes.js'
 
-const DROPS = Buffer.alloc(64 * 1024, '*')
+const FILLER = Buffer.alloc(64 * 1024, '*')
 /** Bytes that are due closer together than this go out as one write. */
 const SHORTEST_WAIT_MS = 10
 /** How long a drain can go unnoticed. */
@@ -28,7 +29,7 @@ const DripQuery = Type.Object({
 })
 
 /** The first byte at once and the last at `duration`. It goes by the clock, so a late timer does not stretch it. */
-async function* drops(reply: FastifyReply, size: number, duration: number): AsyncGenerator<Buffer> {
+async function* timedChunks(reply: FastifyReply, size: number, duration: number): AsyncGenerator<Buffer> {
   const { lifecycle, config } = reply.server
   const started = performance.now()
   // Gaps between bytes. A lone byte comes at the end, so that the response still takes its time.
@@ -36,10 +37,10 @@ async function* drops(reply: FastifyReply, size: number, duration: number): Asyn
   let hurried = false
 
   // An empty write sends the headers.
-  if (size === 1) yield DROPS.subarray(0, 0)
+  if (size === 1) yield FILLER.subarray(0, 0)
   for (let sent = 0; ; ) {
     const left = duration - (performance.now() - started)
-    // A drip that fits in the drain runs its course. A longer one is better whole and early than cut.
+    // A drip that would outlast the drain sends the rest at once, so that its body is not cut short.
     if (!hurried && lifecycle.draining.aborted && left > config.SHUTDOWN_TIMEOUT / 2) {
       hurried = true
       note(reply.request.raw, { hurried })
@@ -47,7 +48,7 @@ async function* drops(reply: FastifyReply, size: number, duration: number): Asyn
     const over = hurried || left <= 0
     const gapsLeft = over ? 0 : Math.ceil((left / duration) * gaps)
     while (sent < size - gapsLeft) {
-      const chunk = DROPS.subarray(0, size - gapsLeft - sent)
+      const chunk = FILLER.subarray(0, size - gapsLeft - sent)
       sent += chunk.length
       yield chunk
     }
@@ -62,7 +63,11 @@ export const drip: Routes = (app) => {
     method: METHODS,
     url: '/drip',
     config: { access: 'open', body: 'raw' },
-    schema: { summary: 'Send bytes evenly over a duration', querystring: DripQuery },
+    schema: {
+      summary: 'Send bytes evenly over a duration',
+      querystring: DripQuery,
+      response: { default: Content('application/octet-stream', 'Asterisks, with the status asked for') },
+    },
     handler: async ({ query, raw }, reply) => {
       const status = query.status ?? query.code ?? 200
       if (isBodiless(status)) throw new InputError(`status: a ${status} has no body to drip`)
@@ -82,7 +87,7 @@ export const drip: Routes = (app) => {
         'x-accel-buffering': 'no',
         'cache-control': 'no-store, no-transform',
       })
-      await sendChunks(reply, size, drops(reply, size, duration))
+      await sendChunks(reply, size, timedChunks(reply, size, duration))
     },
   })
 }

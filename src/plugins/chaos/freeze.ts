@@ -3,9 +3,13 @@ import { clampDelay } from '../../core/response/clamp.js'
 import type { Routes } from '../../core/types.js'
 import { formatDuration, parseSpan } from '../../lib/durations.js'
 import { named } from '../../lib/errors.js'
-import { Closed } from '../../lib/schemas.js'
-import { afterAnswer } from './after-answer.js'
-import { refuseBody } from './misplaced.js'
+import { Closed, Timestamp } from '../../lib/schemas.js'
+import { afterAnswer, refuseBody } from './control-routes.js'
+
+const Freeze = Type.Object(
+  { message: Type.String(), ends_at: Timestamp() },
+  { description: 'When the freeze ends' },
+)
 
 /** Stops the event loop without using the CPU, as a deadlock does. */
 function block(ms: number): void {
@@ -21,18 +25,19 @@ export const freeze: Routes = (app) => {
       schema: {
         summary: 'Answer, then block the whole process, probes included',
         querystring: Closed({ for: Type.String({ description: 'A duration of at most MAX_DELAY' }) }),
+        response: { 200: Freeze },
       },
     },
-    async ({ query, id }, reply) => {
+    async ({ query, log }, reply) => {
       const wanted = named('for', () => parseSpan(query.for))
       const ms = clampDelay(reply, wanted)
       const message = `pod ${app.identity.pod} freezes for ${formatDuration(ms)}`
-      // The kubelet may kill the pod before it thaws, and the log must show why it went quiet.
-      app.log.warn({ request_id: id }, message)
+      // The kubelet may kill the pod before the freeze ends, and the log must show why it went quiet.
+      log.warn(message)
       await app.logSink.flush()
       afterAnswer(reply, () => {
         block(ms)
-        app.log.info({ request_id: id }, 'the freeze is over')
+        log.info('the freeze is over')
       })
       return { message, ends_at: new Date(Date.now() + ms).toISOString() }
     },

@@ -1,34 +1,76 @@
 import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { hasBody, readBody } from '../../core/request/bodies.js'
-import { SANDBOX_HEADERS, setCallerHeaders } from '../../core/response/replies.js'
+import { hasBody, parseJsonBody, readBody } from '../../core/request/bodies.js'
+import { isReservedHeader, SANDBOX_HEADERS, setCallerHeaders } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
+import { InputError, named, quote } from '../../lib/errors.js'
+import { checkHeader, type HeaderPairs, headerPairs } from '../../lib/http.js'
+import { isObject } from '../../lib/json.js'
+import { HeaderMap, NoBody } from '../../lib/schemas.js'
+import { formatSize } from '../../lib/sizes.js'
 import { splitUrl } from '../../lib/urls.js'
-import { askedHeaders } from './asked-headers.js'
-import { challenge, SCHEMES } from './challenges.js'
+import { validator } from '../../lib/validation.js'
 import { randomSource } from './random.js'
-import { parseStatuses } from './status-codes.js'
-import { parseRetryAfter, setStatus } from './status-headers.js'
+import { challenge, parseRetryAfter, parseStatuses, SCHEMES, setStatus } from './status-codes.js'
+
+const checkMap = validator(HeaderMap)
+
+/** An opening brace, after any byte-order mark, white space and the zero bytes of UTF-16. */
+const OPENS_OBJECT = /^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*\{/
+
+function fromBody(body: Buffer): HeaderPairs {
+  // Any other body is only a payload, sent to see whether a proxy retries it.
+  if (!OPENS_OBJECT.test(body.toString('latin1', 0, 1024))) return []
+  const value = parseJsonBody(body)
+  return isObject(value) ? named('body', () => headerPairs(checkMap(value))) : []
+}
+
+/** The response headers that a query and a JSON object body ask for, in order and with their repeats. */
+export function requestedHeaders(query: URLSearchParams, body: Buffer, limit: number): HeaderPairs {
+  for (const [name, value] of query) named('query', () => checkHeader(name, value))
+  const pairs = [...query, ...fromBody(body)]
+
+  let size = 0
+  for (const [name, value] of pairs) {
+    if (isReservedHeader(name)) {
+      throw new InputError(
+        `header ${quote(name)} cannot be chosen: infrabin sets the framing, the sandbox and X-Infrabin-* itself`,
+      )
+    }
+    size += `${name}: ${value}\r\n`.length
+  }
+  if (size > limit)
+    throw new InputError(`the headers asked for exceed the limit of ${formatSize(limit)} (MAX_HEADER_SIZE)`)
+  return pairs
+}
 
 /** Sets the status and its own headers, which those that the caller asks for then replace. */
-type Begin = (retryAfter?: number) => void
+type SetStatus = (retryAfter?: number) => void
 
-async function sendWithHeaders(request: FastifyRequest, reply: FastifyReply, begin: Begin): Promise<void> {
+async function sendWithHeaders(
+  request: FastifyRequest,
+  reply: FastifyReply,
+  applyStatus: SetStatus,
+): Promise<void> {
   reply.headers(SANDBOX_HEADERS)
   const query = new URLSearchParams(splitUrl(request.url).query)
   const retryAfter = parseRetryAfter(query.get('retry_after') ?? undefined)
   query.delete('retry_after')
-  const pairs = askedHeaders(query, await readBody(request, reply), request.server.config.MAX_HEADER_SIZE)
-  begin(retryAfter)
+  const pairs = requestedHeaders(query, await readBody(request, reply), request.server.config.MAX_HEADER_SIZE)
+  applyStatus(retryAfter)
   if (pairs.length > 0) setCallerHeaders(reply, pairs)
   return reply.send()
 }
 
-function answer(request: FastifyRequest, reply: FastifyReply, begin: Begin): Promise<void> | undefined {
-  if (request.url.includes('?') || hasBody(request)) return sendWithHeaders(request, reply, begin)
-  // Load tests aim at this path, so it makes no promise and parses nothing.
-  begin()
+function answer(
+  request: FastifyRequest,
+  reply: FastifyReply,
+  applyStatus: SetStatus,
+): Promise<void> | undefined {
+  if (request.url.includes('?') || hasBody(request)) return sendWithHeaders(request, reply, applyStatus)
+  // Load tests aim at this path, so it stays synchronous and parses nothing.
+  applyStatus()
   reply.send()
   return undefined
 }
@@ -45,6 +87,7 @@ export const status: Routes = (app, { config }) => {
       params: Type.Object({
         code: Type.String({ description: '200 to 599, or weighted as in 200:9,503:1' }),
       }),
+      response: { default: NoBody('The status and headers asked for') },
     },
     handler: (request, reply) => {
       const code = parseStatuses(request.params.code)(random)
@@ -59,6 +102,7 @@ export const status: Routes = (app, { config }) => {
     schema: {
       summary: 'Answer 401 with a challenge of that scheme',
       params: Type.Object({ scheme: Type.String({ description: SCHEMES.join(', ') }) }),
+      response: { 401: NoBody('The challenge is in WWW-Authenticate') },
     },
     handler: (request, reply) => {
       const value = challenge(request.params.scheme)
@@ -71,7 +115,7 @@ export const status: Routes = (app, { config }) => {
     method: METHODS.filter((method) => method !== 'POST'),
     url: '/status',
     config: { access: 'open', body: 'raw' },
-    schema: { summary: 'Answer 200' },
+    schema: { summary: 'Answer 200', response: { 200: NoBody('With the headers asked for') } },
     handler: (request, reply) => answer(request, reply, () => reply.code(200)),
   })
 }

@@ -1,16 +1,17 @@
 import { createHash } from 'node:crypto'
 import { METHODS } from 'node:http'
+import { type Static, Type } from '@sinclair/typebox'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { hasClientLeft } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { elapsedMs, formatDuration } from '../../lib/durations.js'
 import { HttpError } from '../../lib/errors.js'
 
-interface Digest {
-  bytes: number
-  sha256: string
-  duration_ms: number
-}
+const Digest = Type.Object(
+  { bytes: Type.Integer(), sha256: Type.String(), duration_ms: Type.Number() },
+  { description: "The body's size and hash, and how long it took to arrive" },
+)
+type Digest = Static<typeof Digest>
 
 /** An upload may take any time, but may not fall silent for longer than `BODY_TIMEOUT`. */
 function digestBody({ raw, server }: FastifyRequest, reply: FastifyReply): Promise<Digest> {
@@ -56,7 +57,7 @@ export const upload: Routes = (app) => {
     method: METHODS,
     url: '/upload',
     config: { access: 'open', body: 'stream' },
-    schema: { summary: 'Count and hash a body of any size, without keeping it' },
+    schema: { summary: 'Count and hash a body of any size, without keeping it', response: { 200: Digest } },
     handler: digestBody,
   })
 }

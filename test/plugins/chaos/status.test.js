@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import t from 'tap'
-import { askedHeaders } from '../../../dist/plugins/chaos/asked-headers.js'
+import { requestedHeaders } from '../../../dist/plugins/chaos/status.js'
 import { parseStatuses } from '../../../dist/plugins/chaos/status-codes.js'
 import { savedForms } from '../../support/files.js'
 import { holds, neverCrashes } from '../../support/properties.js'
@@ -92,7 +92,7 @@ t.test('a parameter that cannot be a header gets a 400, and sets none', async (t
     t.strictSame([answer.headers['x-good'], answer.headers.location], [undefined, undefined])
   }
   neverCrashes(t, 'any query and body', fc.tuple(fc.string({ unit: 'binary' }), fc.json()), ([query, body]) =>
-    askedHeaders(new URLSearchParams(query), Buffer.from(body), 1000),
+    requestedHeaders(new URLSearchParams(query), Buffer.from(body), 1000),
   )
 })
 

@@ -1,12 +1,75 @@
+import { Type } from '@sinclair/typebox'
+import { FaultListing, RuleList, RuleSpec } from '../../../core/fault-rules.js'
 import type { App } from '../../../core/types.js'
 import { parseDocument } from '../../../lib/document.js'
-import { fromSetting } from '../../../lib/errors.js'
+import { fromSetting, HttpError, quote } from '../../../lib/errors.js'
+import { NoBody } from '../../../lib/schemas.js'
 import { validator } from '../../../lib/validation.js'
+import { refuseQuery } from '../control-routes.js'
+import { ActiveRules } from './active-rules.js'
 import { injectFaults } from './inject.js'
-import { faultRoutes } from './routes.js'
 import { compileRule, compileRules, type Rule } from './rule.js'
-import { RuleBook } from './rule-book.js'
-import { RuleList, RuleSpec } from './schema.js'
+
+const config = { access: 'control' } as const
+const FaultList = Type.Object({ faults: Type.Array(FaultListing) }, { description: 'Oldest first' })
+const Removed = { 204: NoBody('Removed') }
+
+function faultRoutes(app: App, rules: ActiveRules): void {
+  app.post(
+    '/faults',
+    {
+      config,
+      preValidation: refuseQuery,
+      schema: {
+        summary: 'Add a rule that delays, fails, aborts or caps requests to this pod',
+        body: RuleSpec,
+        response: { 201: FaultListing },
+      },
+    },
+    (request, reply) => {
+      reply.code(201).send(rules.add(compileRule(request.body), 'api'))
+    },
+  )
+
+  app.get(
+    '/faults',
+    {
+      config,
+      schema: { summary: 'The fault rules in force, with their hit counts', response: { 200: FaultList } },
+    },
+    () => ({ faults: rules.list() }),
+  )
+
+  app.delete(
+    '/faults',
+    { config, preValidation: refuseQuery, schema: { summary: 'Remove every fault rule', response: Removed } },
+    (_request, reply) => {
+      rules.clear()
+      reply.code(204).send()
+    },
+  )
+
+  app.delete(
+    '/faults/:id',
+    {
+      config,
+      schema: {
+        summary: 'Remove one fault rule',
+        params: Type.Object({ id: Type.String() }),
+        response: Removed,
+      },
+    },
+    ({ params: { id } }, reply) => {
+      if (!rules.remove(id)) {
+        throw new HttpError(
+          404,
+          `pod ${app.identity.pod} has no fault rule ${quote(id)}; it has expired, or is on another replica`,
+        )
+      }
+      reply.code(204).send()
+    },
+  )
+}
 
 /** A list of rules, or one by itself. */
 export function parseRules(text: string): Rule[] {
@@ -18,18 +81,18 @@ export function parseRules(text: string): Rule[] {
   })
 }
 
-export function registerFaults(app: App): RuleBook {
+export function registerFaults(app: App): ActiveRules {
   const { FAULTS } = app.config
   const initial = FAULTS === undefined ? [] : fromSetting('FAULTS', () => parseRules(FAULTS))
-  const book = new RuleBook(app)
-  app.decorate('faults', book)
-  injectFaults(app, book)
-  faultRoutes(app, book)
+  const rules = new ActiveRules(app)
+  app.decorate('faults', rules)
+  injectFaults(app, rules)
+  faultRoutes(app, rules)
 
   // Not sooner, or the wait for a sidecar would use up a rule's `for`.
   app.lifecycle.on('listening', () => {
-    for (const rule of initial) book.add(rule, 'setting')
+    for (const rule of initial) rules.add(rule, 'setting')
   })
-  app.addHook('onClose', async () => book.clear())
-  return book
+  app.addHook('onClose', async () => rules.clear())
+  return rules
 }

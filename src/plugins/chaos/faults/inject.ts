@@ -7,9 +7,9 @@ import { pause } from '../../../core/response/replies.js'
 import type { App } from '../../../core/types.js'
 import { formatDuration } from '../../../lib/durations.js'
 import { originForm, splitUrl, withoutBasePath } from '../../../lib/urls.js'
-import { abortExchange } from '../abort-modes.js'
-import { setStatus } from '../status-headers.js'
-import type { RuleBook } from './rule-book.js'
+import { abortExchange } from '../abort.js'
+import { setStatus } from '../status-codes.js'
+import type { ActiveRules } from './active-rules.js'
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -38,25 +38,25 @@ function apply(reply: FastifyReply, fault: Fault, proceed: (error?: Error) => vo
 
   // No route will read this body, and a socket that is not being read would not notice its client leave.
   if (abort !== undefined || status !== undefined) reply.request.raw.resume()
-  const strike = (): void => {
+  const finish = (): void => {
     if (abort !== undefined) abortExchange(reply, abort)
     else if (status !== undefined) sendStatus(reply, status, fault)
     else proceed()
   }
-  if (delay > 0) pause(reply, delay).then(strike).catch(proceed)
-  else strike()
+  if (delay > 0) pause(reply, delay).then(finish).catch(proceed)
+  else finish()
 }
 
 /** Puts the rules in front of every open route, and of unknown paths. */
-export function injectFaults(app: App, book: RuleBook): void {
+export function injectFaults(app: App, rules: ActiveRules): void {
   const drawn = new WeakSet<IncomingMessage>()
 
   app.addHook('onRequest', (request, reply, done) => {
-    if (book.isEmpty) return done()
+    if (rules.isEmpty) return done()
     const { access, operational, prefix } = request.routeOptions.config
     if (access === 'control' || operational || prefix || drawn.has(request.raw)) return done()
     drawn.add(request.raw)
-    const fault = book.draw(describe(request))
+    const fault = rules.draw(describe(request))
     if (fault) apply(reply, fault, done)
     else done()
   })

@@ -1,12 +1,81 @@
-import { parseSpan } from '../../../lib/durations.js'
+import { METHODS } from 'node:http'
+import type { Static } from '@sinclair/typebox'
+import type { DelaySpec, MatchSpec, RuleSpec } from '../../../core/fault-rules.js'
+import type { FaultRequest } from '../../../core/faults.js'
+import { parseDuration, parseDurationRange, parseSpan, pickDuration } from '../../../lib/durations.js'
 import { InputError, quote } from '../../../lib/errors.js'
+import { glob } from '../../../lib/glob.js'
+import { checkHeader } from '../../../lib/http.js'
 import { atField, SchemaError } from '../../../lib/validation.js'
+import type { Random } from '../random.js'
 import { parseStatuses, type StatusPicker } from '../status-codes.js'
-import { compileLatency, type Latency } from './latency.js'
-import { compileMatch, type Matcher } from './match.js'
-import type { RuleSpec } from './schema.js'
 
-/** A rule that is known to be good. It has no state, so a looping timeline can put it in force many times. */
+type Matcher = (request: FaultRequest) => boolean
+
+// Each matcher refuses a pattern that could never match: a resilience test would pass with no fault injected.
+
+function pathMatcher(pattern: string): Matcher {
+  if (!/^[/*]/.test(pattern)) throw new InputError(`${quote(pattern)} must begin with / or *, as in /api/*`)
+  if (pattern.includes('?'))
+    throw new InputError(`${quote(pattern)} has a ?, but the query is not matched and * is the only wildcard`)
+  const matches = glob(pattern)
+  return ({ path, routedPath }) => matches(path) || (routedPath !== undefined && matches(routedPath))
+}
+
+function methodMatcher(given: string | string[]): Matcher {
+  const methods = [given].flat().map((method) => {
+    if (METHODS.includes(method.toUpperCase())) return method.toUpperCase()
+    throw new InputError(
+      `${quote(method)} is not an HTTP method; write GET, or a list such as ["GET", "PUT"]`,
+    )
+  })
+  return ({ method }) => methods.includes(method)
+}
+
+function headerMatcher(name: string, pattern: string): Matcher {
+  checkHeader(name, pattern)
+  const key = name.toLowerCase()
+  const matches = glob(pattern)
+  return ({ headers }) => {
+    // HTTP/2 carries the host under another name.
+    const found = key === 'host' && headers.host === undefined ? ':authority' : key
+    return Object.hasOwn(headers, found) && matches(String(headers[found]))
+  }
+}
+
+function compileMatch({ path, method, headers = {} }: Static<typeof MatchSpec>): Matcher {
+  const matchers = Object.entries(headers).map(([name, pattern]) =>
+    atField(['headers'], () => headerMatcher(name, String(pattern))),
+  )
+  if (path !== undefined) matchers.unshift(atField(['path'], () => pathMatcher(path)))
+  if (method !== undefined) matchers.unshift(atField(['method'], () => methodMatcher(method)))
+  return (request) => matchers.every((matches) => matches(request))
+}
+
+/** Draws a delay in milliseconds. */
+type Latency = (random: Random) => number
+
+/** The 99th percentile of the standard normal distribution. */
+const Z_99 = 2.3263478740408408
+
+function standardNormal(random: Random): number {
+  return Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random())
+}
+
+/** A range is uniform. Percentiles give a log-normal distribution, which has the long tail of a real service. */
+function compileLatency(spec: Static<typeof DelaySpec>): Latency {
+  if (typeof spec !== 'object') {
+    const range = parseDurationRange(spec)
+    return (random) => pickDuration(range, random)
+  }
+  const p50 = atField(['p50'], () => parseSpan(spec.p50))
+  const p99 = atField(['p99'], () => parseDuration(spec.p99))
+  if (p99 < p50) throw new SchemaError(['p99'], `${quote(spec.p99)} is less than p50, ${quote(spec.p50)}`)
+  const sigma = Math.log(p99 / p50) / Z_99
+  return (random) => p50 * Math.exp(sigma * standardNormal(random))
+}
+
+/** A validated rule. It has no state, so a looping timeline can put it in force many times. */
 export interface Rule {
   spec: RuleSpec
   matches: Matcher
@@ -39,7 +108,7 @@ function field<T, R>(name: string, value: T | undefined, parse: (value: T) => R)
   return value === undefined ? undefined : atField([name], () => parse(value))
 }
 
-/** Checks what a schema cannot. A complaint names its field. */
+/** Checks what a schema cannot. An error names its field. */
 export function compileRule(spec: RuleSpec): Rule {
   const rule: Rule = {
     spec,

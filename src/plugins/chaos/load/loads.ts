@@ -1,19 +1,32 @@
-import { Type } from '@sinclair/typebox'
+/// <reference lib="es2024.arraybuffer" />
+
+import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { type Static, Type } from '@sinclair/typebox'
 import type { App } from '../../../core/types.js'
 import { formatDuration, parseSpan } from '../../../lib/durations.js'
 import { HttpError, InputError, messageOf, named, quote } from '../../../lib/errors.js'
+import { Timestamp } from '../../../lib/schemas.js'
 
 const MAX_LOADS = 64
 const DEFAULT_MS = 60_000
 
-export const LoadDuration = Type.Optional(
-  Type.String({ description: 'At most MAX_LOAD_DURATION; 1m by default' }),
-)
-export const LoadStarted = { 202: Type.Object({}, { description: 'The load, which has begun' }) }
-
+const Cpu = Type.Object({ kind: Type.Literal('cpu'), cores: Type.Number() })
+const Memory = Type.Object({
+  kind: Type.Literal('memory'),
+  bytes: Type.Integer(),
+  held_bytes: Type.Integer({ description: 'How much of it is resident now' }),
+})
 /** What a load takes. The work may update it as it goes. */
-export type Demand = { kind: 'cpu'; cores: number } | { kind: 'memory'; bytes: number; held_bytes: number }
-export type LoadListing = Demand & { started_at: string; ends_at: string }
+export type Demand = Static<typeof Cpu | typeof Memory>
+
+const period = { started_at: Timestamp(), ends_at: Timestamp() }
+export const LoadListing = Type.Union(
+  [Type.Object({ ...Cpu.properties, ...period }), Type.Object({ ...Memory.properties, ...period })],
+  { description: 'A load in progress' },
+)
+export type LoadListing = Static<typeof LoadListing>
 
 interface Load {
   describe(): LoadListing
@@ -75,5 +88,38 @@ export class Loads {
     throw new InputError(
       `${quote(duration)} is above the limit of ${formatDuration(limit)} (MAX_LOAD_DURATION)`,
     )
+  }
+}
+
+/** About a millisecond's work, so that probes are served between steps. */
+const STEP = 2 * 2 ** 20
+
+/**
+ * Keeps `size` bytes resident until `signal` aborts. A resizable buffer gives its pages back to the system as it
+ * shrinks, where an ordinary one would wait for the garbage collector and might then stay with the allocator.
+ */
+export async function holdMemory(
+  size: number,
+  signal: AbortSignal,
+  report: (held: number) => void,
+): Promise<void> {
+  const buffer = new ArrayBuffer(0, { maxByteLength: size })
+  // Untouched pages are not resident, and pages that are all alike can be merged or compressed away.
+  const pattern = randomBytes(4099)
+  try {
+    while (buffer.byteLength < size && !signal.aborted) {
+      const held = buffer.byteLength
+      buffer.resize(Math.min(size, held + STEP))
+      Buffer.from(buffer, held, buffer.byteLength - held).fill(pattern)
+      report(buffer.byteLength)
+      await nextTurn()
+    }
+    if (!signal.aborted) await once(signal, 'abort')
+  } finally {
+    while (buffer.byteLength > 0) {
+      buffer.resize(Math.max(0, buffer.byteLength - STEP))
+      report(buffer.byteLength)
+      await nextTurn()
+    }
   }
 }

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import { Worker } from 'node:worker_threads'
 import { onAbort } from '../../../lib/deadline.js'
 import { HttpError } from '../../../lib/errors.js'
@@ -43,5 +44,17 @@ export class Workers {
         })
       })
     return this.slots.run(work, signal)
+  }
+
+  /** Keeps `cores` busy. If one thread fails, the rest stop too: a load that is smaller than it says would mislead. */
+  async burn(cores: number, signal: AbortSignal): Promise<void> {
+    const threads = Math.ceil(cores)
+    const all = new AbortController()
+    setMaxListeners(0, all.signal)
+    onAbort(signal, () => all.abort())
+    const run = (): Promise<unknown> =>
+      this.run({ burn: cores / threads }, all.signal).catch((error) => all.abort(error))
+    await Promise.all(Array.from({ length: threads }, run))
+    if (!signal.aborted) throw all.signal.reason
   }
 }

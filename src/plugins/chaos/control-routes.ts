@@ -1,5 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { readBody } from '../../core/request/bodies.js'
+import { hasClientLeft } from '../../core/response/replies.js'
 import { InputError, quote } from '../../lib/errors.js'
 import { splitUrl } from '../../lib/urls.js'
 
@@ -15,4 +16,11 @@ export async function refuseBody(request: FastifyRequest, reply: FastifyReply): 
   const body = (await readBody(request, reply)).toString().trim()
   if (body === '' || body === '{}') return
   throw new InputError(`${splitUrl(request.url).path} takes its parameters in the query, and no body`)
+}
+
+/** Runs `act` once the response is written, or at once if the client has left: the action happens either way. */
+export function afterAnswer(reply: FastifyReply, act: () => void): void {
+  if (hasClientLeft(reply)) act()
+  // HTTP/2 reports a stream as closed a moment before its last frames are written.
+  else reply.raw.once('close', () => setImmediate(act))
 }

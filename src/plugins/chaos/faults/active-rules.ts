@@ -1,11 +1,63 @@
+import { randomBytes } from 'node:crypto'
 import { Counter } from 'prom-client'
-import type { Fault, FaultListing, FaultRequest, Faults } from '../../../core/faults.js'
+import { type FaultListing, MAX_RULES } from '../../../core/fault-rules.js'
+import type { Fault, FaultRequest, Faults } from '../../../core/faults.js'
 import type { App } from '../../../core/types.js'
 import { HttpError } from '../../../lib/errors.js'
+import { TokenBucket } from '../../../lib/limiters.js'
 import { type Random, randomSource } from '../random.js'
-import { ActiveRule } from './active-rule.js'
 import type { Rule } from './rule.js'
-import { MAX_RULES } from './schema.js'
+
+type Effect = Omit<Fault, 'id' | 'clamped'>
+
+/** A rule in force. */
+class ActiveRule {
+  /** Random, so that a DELETE which reaches another replica is a 404 and does not remove some other rule. */
+  readonly id = randomBytes(4).toString('hex')
+  private hits = 0
+  private readonly created = Date.now()
+  private readonly bucket: TokenBucket | undefined
+
+  constructor(
+    private readonly rule: Rule,
+    readonly source: FaultListing['source'],
+  ) {
+    if (rule.maxRps !== undefined) this.bucket = new TokenBucket(rule.maxRps, 1000)
+  }
+
+  /** What the rule does to this request, if anything. */
+  fire(request: FaultRequest, random: Random): Effect | undefined {
+    if (!this.rule.matches(request)) return undefined
+    const effect = this.bucket ? this.throttle(this.bucket) : this.sample(random)
+    if (effect) this.hits++
+    return effect
+  }
+
+  describe(): FaultListing {
+    const { spec, rate = 1, maxRps, lifetime } = this.rule
+    return {
+      id: this.id,
+      source: this.source,
+      ...spec,
+      rate: maxRps === undefined ? rate : undefined,
+      max_rps: maxRps,
+      hits: this.hits,
+      created_at: new Date(this.created).toISOString(),
+      expires_at: lifetime === undefined ? null : new Date(this.created + lifetime).toISOString(),
+    }
+  }
+
+  private throttle(bucket: TokenBucket): Effect | undefined {
+    const wait = bucket.take() / 1000
+    return wait > 0 ? { delay: 0, status: 429, retryAfter: Math.ceil(wait) } : undefined
+  }
+
+  private sample(random: Random): Effect | undefined {
+    const { spec, rate, delay, status } = this.rule
+    if (rate !== undefined && random() >= rate) return undefined
+    return { delay: delay?.(random) ?? 0, status: status?.(random), abort: spec.abort }
+  }
+}
 
 const KINDS = ['delay', 'status', 'abort', 'rate_limit']
 
@@ -15,7 +67,7 @@ function levelFor(source: FaultListing['source']): 'debug' | 'info' {
 }
 
 /** The rules in force on this pod, oldest first. */
-export class RuleBook implements Faults {
+export class ActiveRules implements Faults {
   private readonly rules = new Map<string, { rule: ActiveRule; expiry: NodeJS.Timeout | undefined }>()
   private readonly random: Random
   private readonly injected: Counter<'kind'>

@@ -1,6 +1,6 @@
 import { type Static, Type } from '@sinclair/typebox'
-import { ABORT_MODES } from '../../../core/faults.js'
-import { Closed, OneOf, Quantity } from '../../../lib/schemas.js'
+import { Closed, Nullable, OneOf, Quantity, Timestamp } from '../lib/schemas.js'
+import { ABORT_MODES } from './faults.js'
 
 export const MAX_RULES = 100
 
@@ -48,3 +48,20 @@ export const RuleSpec = Closed({
 export type RuleSpec = Static<typeof RuleSpec>
 
 export const RuleList = Type.Array(RuleSpec, { maxItems: MAX_RULES })
+
+export const FaultListing = Type.Object(
+  {
+    id: Type.String(),
+    source: OneOf(['api', 'setting', 'timeline'], {
+      description: '`api` is POST /faults, and `setting` is FAULTS',
+    }),
+    ...RuleSpec.properties,
+    rate: Type.Optional(Type.Number()),
+    max_rps: Type.Optional(Type.Number()),
+    hits: Type.Integer(),
+    created_at: Timestamp(),
+    expires_at: Nullable(Timestamp()),
+  },
+  { description: 'A rule in force: the fields that its author wrote, and its state' },
+)
+export type FaultListing = Static<typeof FaultListing>
