@@ -2,22 +2,13 @@ import { InputError } from '../../lib/errors.js'
 import { isPlainUtf8, plainUtf8, scanJson } from '../../lib/json-scan.js'
 import { formatSize } from '../../lib/sizes.js'
 import type { Room } from '../request/buffer-budget.js'
-import { type Content, describeLazily } from './content.js'
+import { describeLazily } from './content.js'
 import { decompress } from './decompress.js'
 import { LazyText } from './lazy-text.js'
-import { describeParts, MAX_ALL_HEADS, type Part } from './multipart.js'
-import { formPairs, type HeaderLists, type Pairs } from './pairs.js'
+import { describeParts, MAX_ALL_HEADS } from './multipart.js'
+import { formPairs } from './pairs.js'
 import { listItems, mediaType } from './parameters.js'
-
-export interface BodyFields<Text = string> extends Content<Text> {
-  /** How the body arrived, when `body` holds it decoded. */
-  compressed?: { encoding: string; size: number }
-  json?: unknown
-  form?: Pairs
-  parts?: Part<Text>[]
-  /** Why the body is not what its headers say. `body` holds it all the same. */
-  parse_error?: string
-}
+import type { BodyFields, HeaderLists, Pairs } from './schema.js'
 
 const MAX_FORM_FIELDS = 10_000
 const MAX_FORM_SIZE = 2 ** 20

@@ -1,21 +1,6 @@
 import { isObject, parseJson } from '../../lib/json.js'
 import { parseAuthorization } from '../access/credentials.js'
-
-export interface BasicAuth {
-  user: string
-  password: string
-}
-
-export interface Jwt {
-  /** No signature is checked here, so anyone could have written the claims. */
-  verified: false
-  header: Record<string, unknown>
-  claims: Record<string, unknown>
-  /** The claims that are times, in RFC 3339. */
-  dates: Record<string, string>
-  /** By this pod's clock. Null without an `exp`. */
-  expired: boolean | null
-}
+import type { BasicAuth, Jwt } from './schema.js'
 
 const TIME_CLAIMS = ['iat', 'nbf', 'exp', 'auth_time']
 /** The last second of the year 9999, where RFC 3339 ends. */

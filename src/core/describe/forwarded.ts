@@ -1,18 +1,6 @@
 import { unescape as percentDecoded } from 'node:querystring'
-import type { HeaderLists } from './pairs.js'
 import { listItems, parameters } from './parameters.js'
-
-/** One hop of `X-Forwarded-Client-Cert`: `hash`, `subject`, `cert` and `chain`, and the lists `by`, `uri` and `dns`. */
-export type ForwardedCertificate = Record<string, string | string[]>
-
-/** What proxies claim. None of it is checked, and a client can send all of it itself. */
-export interface Forwarded {
-  /** The standard `Forwarded` header, with an object for each hop. */
-  elements?: Record<string, string>[]
-  client_cert?: ForwardedCertificate[]
-  /** Every other `X-Forwarded-*` header, by the rest of its name, as a list. */
-  [name: string]: string[] | ForwardedCertificate[] | undefined
-}
+import type { Forwarded, ForwardedCertificate, HeaderLists } from './schema.js'
 
 const PREFIX = 'x-forwarded-'
 const REPEATED = new Set(['by', 'uri', 'dns'])

@@ -1,16 +1,10 @@
 import { InputError, quote } from '../../lib/errors.js'
-import { type HeaderPairs, headerValue } from '../../lib/http.js'
+import { headerValue } from '../../lib/http.js'
 import { formatSize } from '../../lib/sizes.js'
-import { type Content, describeLazily } from './content.js'
+import { describeLazily } from './content.js'
 import type { LazyText } from './lazy-text.js'
 import { parameter } from './parameters.js'
-
-export interface Part<Text = string> extends Content<Text> {
-  name: string | null
-  filename: string | null
-  content_type: string | null
-  raw_headers: HeaderPairs
-}
+import type { Part } from './schema.js'
 
 const MAX_PARTS = 1000
 const MAX_HEAD_BYTES = 8192

@@ -1,11 +1,6 @@
 import { isUtf8 } from 'node:buffer'
 import type { HeaderPairs } from '../../lib/http.js'
-
-/** Names and values in the order sent, with repeats. */
-export type Pairs = [name: string, value: string][]
-
-/** Lower-case header names, each with its values in the order sent. */
-export type HeaderLists = Record<string, string[]>
+import type { HeaderLists, Pairs } from './schema.js'
 
 export function headerLists(pairs: HeaderPairs): HeaderLists {
   const lists: HeaderLists = {}

@@ -1,4 +1,4 @@
-import type { Pairs } from './pairs.js'
+import type { Pairs } from './schema.js'
 
 /** Splits at each `separator` outside double quotes, and leaves out what is blank. */
 function splitOutsideQuotes(text: string, separator: string): string[] {

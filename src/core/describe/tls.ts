@@ -2,31 +2,7 @@ import type { X509Certificate } from 'node:crypto'
 import type { Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
 import { namesIn, peerChain } from '../../lib/certificates.js'
-
-export interface ClientCertificate {
-  subject: string
-  issuer: string
-  spiffe_id: string | null
-  /** As OpenSSL writes them: `DNS:name`, `URI:...`, `IP Address:...`. */
-  alt_names: string[]
-  not_before: string | null
-  not_after: string | null
-  fingerprint_sha256: string
-  pem: string
-}
-
-export interface TlsFacts {
-  version: string | null
-  cipher: string | null
-  alpn: string | null
-  sni: string | null
-  /** Whether the client's certificate leads to an authority that the listener trusts. Null if it sent none. */
-  client_verified: boolean | null
-  /** OpenSSL's name for why it does not. */
-  client_error: string | null
-  /** The client's own certificate first, then its issuers as far as they are known. */
-  client_chain: ClientCertificate[]
-}
+import type { ClientCertificate, TlsFacts } from './schema.js'
 
 function describeCertificate(certificate: X509Certificate): ClientCertificate {
   const { subject, issuer, altNames: names } = namesIn(certificate)

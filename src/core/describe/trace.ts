@@ -1,37 +1,11 @@
-import type { HeaderLists } from './pairs.js'
 import { listItems } from './parameters.js'
-
-interface W3c {
-  trace_id: string
-  parent_id: string
-  sampled: boolean
-  tracestate: string[]
-}
-
-interface B3 {
-  trace_id: string | null
-  span_id: string | null
-  parent_span_id: string | null
-  /** Null when the sender left the decision to the receiver. */
-  sampled: boolean | null
-  debug: boolean
-}
-
-/** A header that tracers would ignore, which is why a trace breaks at this hop. */
-interface Malformed {
-  error: string
-}
-
-export interface TraceContext {
-  w3c?: W3c | Malformed
-  b3?: B3 | Malformed
-}
+import type { HeaderLists, TraceContext } from './schema.js'
 
 const TRACEPARENT = /^(?!ff)([\da-f]{2})-(?!0{32})([\da-f]{32})-(?!0{16})([\da-f]{16})-([\da-f]{2})(-.*)?$/
 const B3_SINGLE = /^(?:((?:[\da-f]{16}){1,2})-([\da-f]{16})(?:-([01d]))?(?:-([\da-f]{16}))?|([01d]))$/
 const B3_IDS = /^(?:(?:[\da-f]{16}){1,2} [\da-f]{16} (?:[\da-f]{16})?| {2})$/
 
-function w3c(values: string[], tracestate: string[] | undefined): W3c | Malformed {
+function w3c(values: string[], tracestate: string[] | undefined): TraceContext['w3c'] {
   if (values.length > 1) return { error: `traceparent was sent ${values.length} times` }
   const [, version, traceId, parentId, flags = '', rest] = TRACEPARENT.exec(values[0] ?? '') ?? []
   // Only a later version may add fields.
@@ -42,7 +16,12 @@ function w3c(values: string[], tracestate: string[] | undefined): W3c | Malforme
   return { trace_id: traceId, parent_id: parentId, sampled, tracestate: listItems(tracestate) }
 }
 
-function b3(state: string | undefined, traceId?: string, spanId?: string, parentId?: string): B3 {
+function b3(
+  state: string | undefined,
+  traceId?: string,
+  spanId?: string,
+  parentId?: string,
+): TraceContext['b3'] {
   return {
     trace_id: traceId ?? null,
     span_id: spanId ?? null,
@@ -52,13 +31,13 @@ function b3(state: string | undefined, traceId?: string, spanId?: string, parent
   }
 }
 
-function b3Single(value: string): B3 | Malformed {
+function b3Single(value: string): TraceContext['b3'] {
   const [match, traceId, spanId, state, parentId, stateAlone] = B3_SINGLE.exec(value) ?? []
   if (!match) return { error: 'b3 is not TRACE-SPAN[-SAMPLED[-PARENT]] in lower-case hex' }
   return b3(state ?? stateAlone, traceId, spanId, parentId)
 }
 
-function b3Multiple(headers: HeaderLists): B3 | Malformed | undefined {
+function b3Multiple(headers: HeaderLists): TraceContext['b3'] {
   const state = headers['x-b3-flags']?.[0] === '1' ? 'd' : headers['x-b3-sampled']?.[0]
   if (state === undefined && !headers['x-b3-traceid'] && !headers['x-b3-spanid']) return undefined
   const ids = ['traceid', 'spanid', 'parentspanid'].map((name) => headers[`x-b3-${name}`]?.[0])

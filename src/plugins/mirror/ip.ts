@@ -1,6 +1,7 @@
 import { isIP } from 'node:net'
 import { forwardedElements } from '../../core/describe/forwarded.js'
-import { type HeaderLists, headerLists } from '../../core/describe/pairs.js'
+import { headerLists } from '../../core/describe/pairs.js'
+import type { HeaderLists } from '../../core/describe/schema.js'
 import type { Routes } from '../../core/types.js'
 import { plainAddress } from '../../lib/addresses.js'
 import { pairsOf } from '../../lib/http.js'

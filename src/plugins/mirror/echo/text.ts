@@ -1,7 +1,7 @@
 import { describeLazily } from '../../../core/describe/content.js'
 import { headText } from '../../../core/describe/pairs.js'
 import { acceptWeights } from '../../../core/describe/parameters.js'
-import type { Endpoint, RequestFacts } from '../../../core/describe/request.js'
+import type { RequestFacts } from '../../../core/describe/schema.js'
 import { formatHostPort } from '../../../lib/addresses.js'
 import type { HeaderPairs } from '../../../lib/http.js'
 import { hexEscape } from '../../../lib/text.js'
@@ -20,7 +20,8 @@ function withoutControls(text: string): string {
   return text.replace(/(?![\t\n]|\r\n)\p{Cc}/gu, hexEscape)
 }
 
-const address = ({ address: host, port }: Endpoint): string => formatHostPort({ host, port: port ?? 0 })
+const address = ({ address: host, port }: RequestFacts['client']): string =>
+  formatHostPort({ host, port: port ?? 0 })
 const headerLines = (pairs: HeaderPairs): string[] =>
   pairs.map(([name, value]) => `${name}: ${headText(value)}`)
 

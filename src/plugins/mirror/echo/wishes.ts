@@ -1,4 +1,4 @@
-import type { Pairs } from '../../../core/describe/pairs.js'
+import type { Pairs } from '../../../core/describe/schema.js'
 import { isReservedHeader } from '../../../core/response/replies.js'
 import { quote } from '../../../lib/errors.js'
 import { type HeaderPairs, headerValue } from '../../../lib/http.js'
