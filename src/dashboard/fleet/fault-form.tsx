@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import { ABORT_MODES } from '../../core/faults.js'
-import type { FleetPod } from '../../plugins/fleet/results.js'
+import type { FleetPod } from '../../plugins/fleet/schemas.js'
 import { Field, Form, Select, type Values } from '../forms.js'
 import { useAction } from '../hooks.js'
 import { Card } from '../parts.js'

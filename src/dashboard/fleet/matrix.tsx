@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { Link, Matrix } from '../../plugins/fleet/results.js'
+import type { Link, Matrix } from '../../plugins/fleet/schemas.js'
 import { api } from '../api.js'
 import { milliseconds } from '../format.js'
 import { useLoad } from '../hooks.js'

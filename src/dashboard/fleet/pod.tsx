@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import type { FaultListing } from '../../core/fault-rules.js'
-import type { FleetPod } from '../../plugins/fleet/results.js'
+import type { FleetPod } from '../../plugins/fleet/schemas.js'
 import { clock, counted } from '../format.js'
 import { useAction } from '../hooks.js'
 import { Badge, Problem } from '../parts.js'

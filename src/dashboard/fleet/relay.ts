@@ -1,4 +1,4 @@
-import type { RelayedPod, RelayResult } from '../../plugins/fleet/results.js'
+import type { RelayedPod, RelayResult } from '../../plugins/fleet/schemas.js'
 import { api } from '../api.js'
 
 function complaint(pod: RelayedPod): string[] {

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import type { Fleet } from '../../plugins/fleet/results.js'
+import type { Fleet } from '../../plugins/fleet/schemas.js'
 import { api } from '../api.js'
 import { Select } from '../forms.js'
 import { useLoad } from '../hooks.js'

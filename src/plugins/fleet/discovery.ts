@@ -4,7 +4,7 @@ import type { App } from '../../core/types.js'
 import { formatHostPort, parseHostPort } from '../../lib/addresses.js'
 import { withDeadline } from '../../lib/deadline.js'
 import { lookup, lookupFailure } from '../../outbound/lookup.js'
-import type { Coverage } from './results.js'
+import type { Coverage } from './schemas.js'
 
 /** Long enough for a search list, and for a second nameserver after a silent first. */
 const LOOKUP_MS = 5000

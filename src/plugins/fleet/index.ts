@@ -1,20 +1,46 @@
 import { group } from '../../core/routes/table.js'
 import type { Routes } from '../../core/types.js'
 import { matrix } from './matrix.js'
-import { overview } from './overview.js'
+import { Members, ownState } from './members.js'
+import { PeerClient } from './peer-client.js'
 import { probe } from './probe.js'
-import { relay } from './relay.js'
-import { Roster } from './roster.js'
+import { refuseBroadcast, relay } from './relay.js'
+import { Fleet, PodState } from './schemas.js'
 
 declare module 'fastify' {
   interface FastifyInstance {
     /** For the fleet's own routes. */
-    roster: Roster
+    members: Members
   }
 }
 
-const roster: Routes = (app) => {
-  app.decorate('roster', new Roster(app))
+const overview: Routes = (app) => {
+  app.decorate('members', new Members(app))
+
+  app.get(
+    '/fleet',
+    {
+      config: { access: 'control', operational: true },
+      schema: {
+        summary: 'Every pod of the fleet, with its version, place, probes and faults',
+        response: { 200: Fleet },
+      },
+      preHandler: refuseBroadcast,
+    },
+    async (_request, reply) => {
+      const { members, ...coverage } = await app.members.survey(new PeerClient(reply))
+      return { pods: members.map(({ state }) => state), ...coverage }
+    },
+  )
+
+  app.get(
+    '/fleet/self',
+    {
+      config: { access: 'control', operational: true },
+      schema: { summary: "This pod's entry in /fleet, which its peers ask for", response: { 200: PodState } },
+    },
+    () => ownState(app),
+  )
 }
 
-export default group('fleet', [roster, overview, relay, matrix, probe])
+export default group('fleet', [overview, relay, matrix, probe])

@@ -1,10 +1,103 @@
+import { createHash } from 'node:crypto'
 import type { Routes } from '../../core/types.js'
 import { Closed } from '../../lib/schemas.js'
-import { refuseBroadcast } from './loops.js'
-import { PeerClient } from './peer-client.js'
+import { jsonOf } from '../../outbound/answers.js'
+import type { Member } from './members.js'
+import { isFailure, type PeerCall, PeerClient, unexpected } from './peer-client.js'
 import { ProbeTimeout, probeTimeout } from './probe.js'
-import type { BrokenLink, Matrix, MatrixRow } from './results.js'
-import { gatherRows } from './rows.js'
+import { refuseBroadcast } from './relay.js'
+import {
+  type BrokenLink,
+  Matrix,
+  type MatrixRow,
+  type ProbeReport,
+  readProbeReport,
+  readRelayResult,
+} from './schemas.js'
+
+/**
+ * Whom each address probes: all others, or at most `limit` neighbours on a ring. Neighbours are mutual, so both
+ * directions of a link are tried, and a pod that joins changes only the samples next to it. The ring is in hash
+ * order because neighbouring addresses share a node, and most faults lie between nodes.
+ */
+export function samples(addresses: string[], limit: number): Map<string, Set<string>> {
+  const ring = addresses
+    .map((address) => ({ address, hash: createHash('sha256').update(address).digest('hex') }))
+    .sort((a, b) => (a.hash < b.hash ? -1 : 1))
+    .map(({ address }) => address)
+  const reach = ring.length - 1 <= limit ? ring.length : Math.floor(limit / 2)
+  return new Map(
+    ring.map((address, i) => {
+      const near = ring.filter((_, j) => {
+        const apart = Math.abs(i - j)
+        return apart > 0 && Math.min(apart, ring.length - apart) <= reach
+      })
+      return [address, new Set(near)]
+    }),
+  )
+}
+
+interface Plan {
+  members: Member[]
+  /** The most pods that each one probes. */
+  limit: number
+  probeMs: number
+  /** Extra time for a pod to receive the call and send its row. */
+  graceMs: number
+}
+
+const MAX_ROW_BYTES = 128 * 1024
+
+function filled(row: MatrixRow, { pod, node, zone, links }: ProbeReport, via: string | null): MatrixRow {
+  return { ...row, pod, node, zone, links, via, error: null }
+}
+
+/** Asks every pod to probe its sample. */
+async function gatherRows(client: PeerClient, plan: Plan): Promise<MatrixRow[]> {
+  const { members, limit, probeMs, graceMs } = plan
+  const chosen = samples(
+    members.map(({ peer }) => peer.address),
+    limit,
+  )
+  const probeCall = (address: string): PeerCall => {
+    const peers = members.map(({ peer }) => peer).filter((peer) => chosen.get(address)?.has(peer.address))
+    return {
+      method: 'POST',
+      path: '/fleet/probe',
+      headers: [...client.credentials, ['Content-Type', 'application/json']],
+      body: Buffer.from(JSON.stringify({ peers, timeout: `${probeMs}ms` })),
+      timeoutMs: probeMs + graceMs,
+      maxBody: MAX_ROW_BYTES,
+    }
+  }
+
+  const direct = await client.each(members, async ({ state, route }): Promise<MatrixRow> => {
+    const { pod, address, node, zone, error } = state
+    const row = { pod, address, node, zone, links: [], via: null, error }
+    if (!state.reachable) return row
+    const answer = await client.call(route, probeCall(address))
+    if (isFailure(answer)) return { ...row, error: answer }
+    const report = readProbeReport(jsonOf(answer))
+    return report ? filled(row, report, null) : { ...row, error: unexpected(route, answer) }
+  })
+
+  // When the broken link starts at this pod, a pod that does reach the other end fetches its row.
+  return client.each(direct, async (row) => {
+    if (!row.error || members[direct.indexOf(row)]?.state.reachable) return row
+    const reaches = ({ links }: MatrixRow): boolean =>
+      links.some(({ address, status }) => address === row.address && status === 'ok')
+    const helper = members[direct.findIndex(reaches)]
+    if (!helper) return row
+    const answer = await client.call(helper.route, {
+      ...probeCall(row.address),
+      path: `/fleet/pods/${encodeURIComponent(row.address)}/fleet/probe`,
+      timeoutMs: probeMs + 2 * graceMs,
+    })
+    const [relayed] = (isFailure(answer) ? undefined : readRelayResult(jsonOf(answer)))?.pods ?? []
+    const report = relayed?.status === 'ok' ? readProbeReport(relayed.json) : undefined
+    return report ? filled(row, report, helper.state.address) : row
+  })
+}
 
 /** A probe that failed learnt no name, but the pod's own row has it. */
 function withNames(rows: MatrixRow[]): MatrixRow[] {
@@ -42,6 +135,7 @@ export const matrix: Routes = (app, { config }) => {
       schema: {
         summary: 'Which pods reach which, and how fast',
         querystring: Closed({ timeout: ProbeTimeout }),
+        response: { 200: Matrix },
       },
       preHandler: refuseBroadcast,
     },
@@ -49,13 +143,13 @@ export const matrix: Routes = (app, { config }) => {
       const { FLEET_MATRIX_PEERS: limit, FLEET_TIMEOUT: graceMs } = config
       const probeMs = probeTimeout(request.query.timeout, config.FLEET_TIMEOUT)
       const client = new PeerClient(reply)
-      const { members, ...coverage } = await app.roster.survey(client)
+      const { members, ...coverage } = await app.members.survey(client)
       const pods = withNames(await gatherRows(client, { members, limit, probeMs, graceMs }))
 
       const broken = brokenLinks(pods)
-      const allWell = coverage.complete && broken.length === 0 && pods.every(({ error }) => !error)
-      const someWell = pods.some(({ links }) => links.some(({ status }) => status === 'ok'))
-      const status = allWell ? 'ok' : someWell ? 'partial' : 'error'
+      const allOk = coverage.complete && broken.length === 0 && pods.every(({ error }) => !error)
+      const someOk = pods.some(({ links }) => links.some(({ status }) => status === 'ok'))
+      const status = allOk ? 'ok' : someOk ? 'partial' : 'error'
       return { status, sampled: members.length - 1 > limit, broken, pods, ...coverage }
     },
   )

@@ -6,7 +6,7 @@ import { answeredBy, complaintOf } from '../../outbound/answers.js'
 import { failedCheck } from '../../outbound/failure.js'
 import type { Answer, Call } from '../../outbound/outbound.js'
 import type { Peer } from './discovery.js'
-import type { PeerFailure } from './results.js'
+import type { PeerFailure } from './schemas.js'
 
 /** Peers that one request calls at once. */
 export const FAN_OUT = 64
@@ -29,7 +29,7 @@ export function unexpected({ address }: Peer, answer: Answer): PeerFailure {
 /** Calls peers on behalf of one request, and stops when its client leaves. */
 export class PeerClient {
   readonly signal: AbortSignal
-  /** What lets a peer's control routes accept the caller, and its log name the request. */
+  /** The caller's Authorization for a peer's control routes, and the request's id for its log. */
   readonly credentials: HeaderPairs
 
   constructor(private readonly reply: FastifyReply) {
@@ -39,7 +39,7 @@ export class PeerClient {
     if (headers.authorization !== undefined) this.credentials.push(['Authorization', headers.authorization])
   }
 
-  /** The operator named the peers, so the egress policy does not judge them. Redirects are not followed. */
+  /** The operator named the peers, so the egress policy does not apply. Redirects are not followed. */
   call({ address, host }: Peer, { headers = [], ...call }: PeerCall): Promise<Answer | PeerFailure> {
     return this.reply.server.outbound
       .request({

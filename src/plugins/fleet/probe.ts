@@ -7,7 +7,7 @@ import { atField } from '../../lib/validation.js'
 import { answeredBy } from '../../outbound/answers.js'
 import { type Discovery, discover, type Peer } from './discovery.js'
 import { FAN_OUT, isFailure, PeerClient, unexpected } from './peer-client.js'
-import type { Link, ProbeReport } from './results.js'
+import { type Link, ProbeReport } from './schemas.js'
 
 const LONGEST_MS = 60_000
 
@@ -46,9 +46,13 @@ export const probe: Routes = (app, { config }) => {
     '/fleet/probe',
     {
       config: { access: 'control', operational: true },
-      schema: { summary: "This pod's row of /fleet/matrix, which its peers ask for", body: Body },
+      schema: {
+        summary: "This pod's row of /fleet/matrix, which its peers ask for",
+        body: Body,
+        response: { 200: ProbeReport },
+      },
     },
-    async ({ body }, reply): Promise<ProbeReport> => {
+    async ({ body }, reply) => {
       const timeoutMs = probeTimeout(body.timeout, config.FLEET_TIMEOUT)
       for (const [i, peer] of body.peers.entries()) {
         for (const [field, text] of Object.entries(peer))
@@ -57,7 +61,7 @@ export const probe: Routes = (app, { config }) => {
       const client = new PeerClient(reply)
       let own: Promise<Discovery> | undefined
       const links = await client.each(body.peers, async (peer) => {
-        // The caller chose these addresses, so the policy judges them, unless they are this pod's own peers.
+        // The caller chose these addresses, so the egress policy applies, unless they are this pod's own peers.
         const link = await reach(client, peer, timeoutMs, false)
         if (link.status === 'ok' || link.reason !== 'EgressDenied') return link
         own ??= discover(app, client.signal)

@@ -1,17 +1,78 @@
 import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
-import type { FastifyReply } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import { readBody } from '../../core/request/bodies.js'
 import { RELAY_HEADER } from '../../core/request/relay-mark.js'
 import type { Routes } from '../../core/types.js'
+import { elapsedMs } from '../../lib/durations.js'
 import { HttpError } from '../../lib/errors.js'
-import { endToEnd, pairsOf } from '../../lib/http.js'
+import { endToEnd, joinHeaders, pairsOf } from '../../lib/http.js'
 import { splitUrl } from '../../lib/urls.js'
-import { deliver } from './delivery.js'
-import { refuseRelayed } from './loops.js'
-import { type PeerCall, PeerClient } from './peer-client.js'
+import { showBody } from '../../outbound/answers.js'
+import type { Member } from './members.js'
+import { isFailure, MAX_ANSWER_BYTES, type PeerCall, PeerClient } from './peer-client.js'
+import { type RelayedPod, RelayResult } from './schemas.js'
 
-/** This pod has made the cross-site check, which a peer, under another Host, would fail. Bodies must be readable. */
+/** Each level of a relay within a relay would multiply the calls by the size of the fleet. */
+async function refuseRelayed({ headers }: FastifyRequest): Promise<void> {
+  if (headers[RELAY_HEADER] !== undefined) {
+    throw new HttpError(
+      508,
+      'this request was relayed once already (X-Infrabin-Relay), and is not relayed again',
+    )
+  }
+}
+
+/** For the routes that call every pod. One pod may be asked for its view, but not all of them at once. */
+export async function refuseBroadcast({ headers }: FastifyRequest): Promise<void> {
+  if (headers[RELAY_HEADER] !== undefined && headers[RELAY_HEADER] !== 'one') {
+    throw new HttpError(
+      508,
+      'this route calls every pod, so /fleet/all does not relay it; use /fleet/pods/:pod',
+    )
+  }
+}
+
+/** Shared among the pods of one relay. */
+const MAX_TOTAL_BYTES = 16 * 2 ** 20
+
+async function deliverOne(client: PeerClient, { state, route }: Member, call: PeerCall): Promise<RelayedPod> {
+  const { pod, address, reachable, error, duration_ms } = state
+  // The address did not answer as a pod, so the request is not sent to it.
+  if (!reachable && error) return { pod, address, ...error, detail: `not sent: ${error.detail}`, duration_ms }
+  const started = performance.now()
+  const answer = await client.call(route, call)
+  const outcome = isFailure(answer)
+    ? answer
+    : {
+        status: 'ok' as const,
+        status_code: answer.status,
+        headers: joinHeaders(answer.headers),
+        ...showBody(answer),
+      }
+  return { pod, address, ...outcome, duration_ms: elapsedMs(started) }
+}
+
+/** Sends one request to each of the pods, and reports in their order. */
+async function deliver(client: PeerClient, members: Member[], call: PeerCall): Promise<RelayResult> {
+  const maxBody = Math.min(MAX_ANSWER_BYTES, Math.floor(MAX_TOTAL_BYTES / members.length))
+  const send = (member: Member): Promise<RelayedPod> => deliverOne(client, member, { ...call, maxBody })
+
+  // A change reaches this pod last: it may end the pod, as /crash does, before the others have it.
+  const last =
+    call.method === 'GET' || call.method === 'HEAD' ? undefined : members.find(({ state }) => state.self)
+  const others = members.filter((member) => member !== last)
+  const pods = await client.each(others, send)
+  if (last) pods.splice(members.indexOf(last), 0, await send(last))
+
+  const succeeded = pods.filter((pod) => pod.status === 'ok' && pod.status_code < 400).length
+  return { succeeded, failed: pods.length - succeeded, pods }
+}
+
+/**
+ * This pod has made the cross-site check, which a peer, under another Host, would fail.
+ * Without Accept-Encoding, the bodies come back readable.
+ */
 const NOT_RELAYED = /^(host|origin|referer|sec-fetch-.*|accept-encoding|x-request-id)$/i
 
 /** The request as the pods get it: its target, exactly as sent, without the relay's own `segments`. */
@@ -33,6 +94,7 @@ async function relayed(reply: FastifyReply, segments: number, scope: 'one' | 'al
 
 export const relay: Routes = (app) => {
   const method = METHODS.filter((each) => each !== 'CONNECT')
+  const response = { 200: RelayResult }
 
   // The router drops a trailing slash before it matches a wildcard, so the pods' `/` needs a route of its own.
   for (const rest of ['/*', '']) {
@@ -45,13 +107,14 @@ export const relay: Routes = (app) => {
       schema: {
         summary: 'Relay this request to one pod, ready or not',
         params: Type.Object({ pod: Type.String({ description: 'A name or an address from /fleet' }) }),
+        response,
         hide,
       },
       preHandler: refuseRelayed,
       handler: async (request, reply) => {
         const client = new PeerClient(reply)
         const call = await relayed(reply, 3, 'one')
-        return deliver(client, [await app.roster.find(client, request.params.pod)], call)
+        return deliver(client, [await app.members.find(client, request.params.pod)], call)
       },
     })
 
@@ -59,12 +122,12 @@ export const relay: Routes = (app) => {
       method,
       url: `/fleet/all${rest}`,
       config: { access: 'control', body: 'raw', aliasOf: hide ? '/fleet/all/*' : undefined },
-      schema: { summary: 'Relay this request to every pod, and report each answer', hide },
+      schema: { summary: 'Relay this request to every pod, and report each answer', response, hide },
       preHandler: refuseRelayed,
       handler: async (_request, reply) => {
         const client = new PeerClient(reply)
         const call = await relayed(reply, 2, 'all')
-        const { members, complete, hint } = await app.roster.survey(client)
+        const { members, complete, hint } = await app.members.survey(client)
         if (!complete) throw new HttpError(502, `nothing was sent, because some pods would miss it: ${hint}`)
         return deliver(client, members, call)
       },

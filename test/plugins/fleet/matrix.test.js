@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import t from 'tap'
-import { samples } from '../../../dist/plugins/fleet/sample.js'
+import { samples } from '../../../dist/plugins/fleet/matrix.js'
 import { bearer, fleetOf } from '../../support/fleet.js'
 import { holds } from '../../support/properties.js'
 import { CLOSED_PORT, httpServer } from '../../support/servers.js'

@@ -1,18 +1,98 @@
+import { localAddress, ownAddress } from '../../core/identity.js'
 import type { App } from '../../core/types.js'
+import { formatHostPort } from '../../lib/addresses.js'
+import { elapsedMs } from '../../lib/durations.js'
 import { HttpError, quote } from '../../lib/errors.js'
+import { answeredBy, jsonOf } from '../../outbound/answers.js'
 import { type Discovery, discover, type Peer } from './discovery.js'
-import { askPeer, type Member, selfMember } from './member.js'
-import type { PeerClient } from './peer-client.js'
-import type { Coverage } from './results.js'
+import { isFailure, type PeerClient, unexpected } from './peer-client.js'
+import { type Coverage, type FleetPod, type PodState, readState } from './schemas.js'
+
+const MAX_STATE_BYTES = 256 * 1024
+const UNKNOWN = {
+  instance: null,
+  version: null,
+  node: null,
+  zone: null,
+  ready: null,
+  live: null,
+  faults: null,
+}
+
+export interface Member {
+  state: FleetPod
+  /** How other pods reach it. */
+  peer: Peer
+  /** How this pod reaches it: the same, except over loopback for itself. */
+  route: Peer
+}
+
+export function ownState({ identity, probes, faults }: App): PodState {
+  const { pod, instance, version, node, zone } = identity
+  const [ready, live] = [probes.readiness.passing, probes.liveness.passing]
+  return { pod, instance, version, node, zone, ready, live, faults: faults?.list() ?? [] }
+}
+
+function selfMember(app: App, peer: Peer = { address: formatHostPort(ownAddress(app)) }): Member {
+  const { pod, ...own } = ownState(app)
+  return {
+    state: { pod, address: peer.address, self: true, reachable: true, ...own, duration_ms: 0, error: null },
+    peer,
+    route: { address: formatHostPort(localAddress(app)) },
+  }
+}
+
+/** Fetches `/fleet/self` from a peer's address, which may turn out to be this pod's own. */
+async function askPeer(app: App, client: PeerClient, peer: Peer, lastName: string | null): Promise<Member> {
+  const { address } = peer
+  if (address === formatHostPort(ownAddress(app))) return selfMember(app, peer)
+  const started = performance.now()
+  const answer = await client.call(peer, {
+    path: '/fleet/self',
+    headers: client.credentials,
+    timeoutMs: app.config.FLEET_TIMEOUT,
+    maxBody: MAX_STATE_BYTES,
+  })
+  const duration_ms = elapsedMs(started)
+  const member = (facts: Partial<FleetPod>): Member => ({
+    state: {
+      pod: lastName,
+      address,
+      self: false,
+      reachable: false,
+      ...UNKNOWN,
+      duration_ms,
+      error: null,
+      ...facts,
+    },
+    peer,
+    route: peer,
+  })
+  if (isFailure(answer)) return member({ error: answer })
+
+  const reported = readState(jsonOf(answer))
+  if (reported?.instance === app.identity.instance) return selfMember(app, peer)
+  if (reported) {
+    // Picked by name, so that a peer cannot overwrite what this pod found out itself.
+    const { pod, instance, version, node, zone, ready, live, faults } = reported
+    return member({ reachable: true, pod, instance, version, node, zone, ready, live, faults })
+  }
+  // An error response still names its pod in the headers.
+  const identity = answeredBy(answer)
+  return member({
+    ...(identity.pod !== null && { ...identity, reachable: true }),
+    error: unexpected(peer, answer),
+  })
+}
 
 const MAX_NAMES_SHOWN = 20
 
-export interface Survey extends Coverage {
+interface Survey extends Coverage {
   members: Member[]
 }
 
 /** Finds the pods and asks each who it is. Nothing is cached but names, so an answer describes the fleet now. */
-export class Roster {
+export class Members {
   /** The name that each current peer last gave, by address. */
   private names = new Map<string, string | null>()
 
@@ -42,8 +122,8 @@ export class Roster {
     if (addressed) return this.ask(client, addressed)
 
     // A remembered name spares a survey, and its wait for dead pods. Addresses are reused, so the pod must confirm it.
-    const [likely, rival] = found.peers.filter(({ address }) => this.names.get(address) === wanted)
-    if (likely && !rival && wanted !== this.app.identity.pod) {
+    const [likely, duplicate] = found.peers.filter(({ address }) => this.names.get(address) === wanted)
+    if (likely && !duplicate && wanted !== this.app.identity.pod) {
       const member = await this.ask(client, likely)
       if (member.state.reachable && member.state.pod === wanted) return member
     }
