@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import type { Bin, Replay } from '../../plugins/bins/results.js'
+import type { Bin, Replay } from '../../plugins/bins/schemas.js'
 import { send } from '../api.js'
 import { clock, counted } from '../format.js'
 import { useAction } from '../hooks.js'

@@ -1,6 +1,6 @@
 import { useEffect, useState } from 'preact/hooks'
 import { messageOf } from '../../lib/errors.js'
-import type { CapturedRequest, RequestPage } from '../../plugins/bins/results.js'
+import type { CapturedRequest, RequestPage } from '../../plugins/bins/schemas.js'
 import { ApiError, api, send } from '../api.js'
 
 const PAGE = 50

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { CapturedRequest, Replay, ReplayResult } from '../../plugins/bins/results.js'
+import type { CapturedRequest, Replay, ReplayResult } from '../../plugins/bins/schemas.js'
 import { api, send } from '../api.js'
 import { Formatted, Raw } from '../description.js'
 import { clock, milliseconds } from '../format.js'

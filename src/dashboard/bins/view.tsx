@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { Bin, BinList } from '../../plugins/bins/results.js'
+import type { Bin, BinList } from '../../plugins/bins/schemas.js'
 import { api } from '../api.js'
 import { Field, Form, type Values } from '../forms.js'
 import { useAction, useLoad } from '../hooks.js'

@@ -6,10 +6,13 @@ import { note } from '../../core/request/exchange.js'
 import { setCallerHeaders } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { HttpError } from '../../lib/errors.js'
+import { Content } from '../../lib/schemas.js'
 import { checkBinId, formatRequestId, randomEpoch } from './ids.js'
-import { BinParams } from './params.js'
-import type { BinResponse } from './results.js'
+import type { BinResponse } from './schemas.js'
+import { BinParams } from './schemas.js'
 import type { NewBin } from './store/store.js'
+
+const Captured = Content('*/*', 'The response that the bin was made with, or else 200 and `{"id": "..."}`')
 
 export const capture: Routes = (app, { config }) => {
   const { store } = app.bins
@@ -29,7 +32,11 @@ export const capture: Routes = (app, { config }) => {
       method: METHODS,
       url,
       config: { access: 'open', body: 'raw', sandbox: true, anyPath: true, aliasOf: '/b/:id' },
-      schema: { summary: 'Store the request in a bin, then answer with its id', params: BinParams },
+      schema: {
+        summary: 'Store the request in a bin, then answer with its id',
+        params: BinParams,
+        response: { default: Captured },
+      },
       handler: async (request, reply) => {
         const bin = request.params.id
         const orCreate = automatic(bin)
@@ -37,7 +44,7 @@ export const capture: Routes = (app, { config }) => {
         const facts = JSON.stringify(describeRequest(request))
         const stored = await store.append(bin, { facts, body }, orCreate).catch((error) => {
           captures.inc({ result: 'refused' })
-          // The sender shows the answer to nobody, so the log is where the reason is looked for.
+          // A webhook's sender rarely shows the response, so the reason goes in the log too.
           if (error instanceof HttpError) note(request.raw, { refused: error.message })
           throw error
         })

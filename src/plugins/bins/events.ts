@@ -5,15 +5,99 @@ import { shareOf } from '../../core/request/buffer-budget.js'
 import { EventStream } from '../../core/response/event-stream.js'
 import type { Routes } from '../../core/types.js'
 import { HttpError, named } from '../../lib/errors.js'
-import { Closed } from '../../lib/schemas.js'
-import { BinReplaced, Feed } from './feed.js'
-import { fetchPage } from './fetch-held.js'
+import { Closed, Content } from '../../lib/schemas.js'
+import { fetchPage } from './fetch.js'
 import { formatRequestId, parseRequestId } from './ids.js'
-import { BinParams } from './params.js'
 import { presentBin, presentRequest, presentUnreadable } from './present.js'
-import type { BinEvents } from './results.js'
-import type { StoredBin } from './store/store.js'
+import { type Bin, BinParams, type CapturedRequest, type Unreadable } from './schemas.js'
+import { type Page, type PageQuery, type StoredBin, type StoredRequest, sizeOf } from './store/store.js'
 import type { NextChange } from './watchers.js'
+
+/** The most that one stream keeps in memory, both of announced requests and of a page. */
+const MAX_BYTES = 256 * 1024
+const PAGE = { order: 'oldest', limit: 100, maxBytes: MAX_BYTES } as const
+
+/** The next request, or how many have left the bin unseen and the number of the last of them. */
+type FeedItem = Page['requests'][number] | { missed: number; number: number }
+
+class BinReplaced extends Error {
+  override message = 'the bin was deleted or expired, and another now has its name'
+}
+
+/**
+ * A bin's requests in order, from a given number on. They come from the store, and also from announcements, because
+ * a waiting shift takes a request out of the store before a stream could read it there.
+ */
+class Feed {
+  private readonly announced = new Map<number, StoredRequest>()
+  private announcedBytes = 0
+
+  constructor(
+    private readonly fetchPage: (query: PageQuery) => Promise<Page>,
+    private readonly bin: StoredBin,
+    /** The number of the last request that was read. */
+    public position: number,
+  ) {}
+
+  announce(request: StoredRequest): void {
+    const { epoch, number } = request
+    if (epoch !== this.bin.epoch || number <= this.position || this.announced.has(number)) return
+    if (this.announcedBytes + sizeOf(request) > MAX_BYTES) return
+    this.announced.set(number, request)
+    this.announcedBytes += sizeOf(request)
+  }
+
+  /** What has arrived so far. An item counts as read once the next is asked for, so one that failed comes again. */
+  async *read(): AsyncGenerator<FeedItem> {
+    yield* this.announcedUpTo(this.position)
+    for (let more = true; more; ) {
+      const page = await this.fetchPage({ ...PAGE, beyond: this.position })
+      if (page.bin.epoch !== this.bin.epoch) throw new BinReplaced()
+      for (const request of page.requests) {
+        yield* this.announcedUpTo(request.number - 1)
+        if (request.number > this.position) yield* this.pass(request)
+      }
+      if (!page.more) yield* this.announcedUpTo(page.bin.received)
+      more = page.more
+    }
+  }
+
+  /** Gets at least as far as `last`, with announced requests and the gaps between them. */
+  private *announcedUpTo(last: number): Generator<FeedItem> {
+    for (;;) {
+      const next = this.announced.get(this.position + 1)
+      if (next) yield* this.pass(next)
+      else if (this.position >= last) return
+      else {
+        const number = Math.min(last + 1, ...this.announced.keys()) - 1
+        yield* this.pass({ missed: number - this.position, number })
+      }
+    }
+  }
+
+  private *pass(item: FeedItem): Generator<FeedItem> {
+    yield item
+    this.position = item.number
+    for (const [number, request] of this.announced) {
+      if (number > this.position) continue
+      this.announced.delete(number)
+      this.announcedBytes -= sizeOf(request)
+    }
+  }
+}
+
+/** The data of each event, by its name. */
+interface BinEvents {
+  ready: Bin
+  request: CapturedRequest
+  /** Requests that left the bin before this stream could send them. */
+  gap: { missed: number }
+  unreadable: Unreadable
+  /** The store cannot be read just now. The stream stays open, and catches up afterwards. */
+  unavailable: { message: string }
+  /** The bin is deleted or expired. */
+  end: { message: string }
+}
 
 const EventsQuery = Closed({
   after: Type.Optional(
@@ -74,7 +158,7 @@ async function follow(
         send('end', { message: deleted ? 'the bin is no longer there' : error.message })
         return stream.end()
       }
-      // A browser that reconnects into a 503 gives up for good, so the stream sits the outage out.
+      // A browser that reconnects into a 503 gives up for good, so the stream stays open through the outage.
       if (!failing) send('unavailable', { message: error.message })
       failing = true
     }
@@ -93,6 +177,12 @@ export const events: Routes = (app) => {
         summary: "Stream a bin's requests as they arrive, as server-sent events",
         params: BinParams,
         querystring: EventsQuery,
+        response: {
+          200: Content(
+            'text/event-stream',
+            'The events ready, request, gap, unreadable, unavailable and end',
+          ),
+        },
       },
     },
     async ({ params: { id }, query, headers }, reply) => {

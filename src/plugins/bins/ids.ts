@@ -1,6 +1,11 @@
 import { randomBytes } from 'node:crypto'
 import { InputError, quote } from '../../lib/errors.js'
-import type { RequestKey } from './store/store.js'
+
+/** Requests are numbered from 1 within their bin, in the order in which they were stored. */
+export interface RequestKey {
+  epoch: string
+  number: number
+}
 
 /** 128 bits, since whoever knows a bin's id can write to it. */
 export function randomBinId(): string {

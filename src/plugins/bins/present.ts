@@ -1,16 +1,15 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { describeBody } from '../../core/describe/body.js'
 import { jsonPieces, type LazyText } from '../../core/describe/lazy-text.js'
-import type { RequestFacts } from '../../core/describe/request.js'
+import type { RequestFacts } from '../../core/describe/schema.js'
 import { shareOf } from '../../core/request/buffer-budget.js'
 import { sendPieces } from '../../core/response/long-text.js'
 import { quote } from '../../lib/errors.js'
-import { formatRequestId } from './ids.js'
-import type { Bin, CapturedRequest, Unreadable } from './results.js'
-import { newerFormatMessage } from './store/refusals.js'
-import { type Newer, type RequestKey, type StoredBin, type StoredRequest, sizeOf } from './store/store.js'
+import { formatRequestId, type RequestKey } from './ids.js'
+import type { Bin, CapturedRequest, Unreadable } from './schemas.js'
+import { type Newer, newerFormatMessage, type StoredBin, type StoredRequest, sizeOf } from './store/store.js'
 
-/** On its way out, all but the body is also in memory parsed, as JSON and in the socket's buffer. */
+/** While a request is sent, all but its body is in memory three more times: parsed, as JSON and in the socket's buffer. */
 const COPIES = 3
 
 /** The scheme and host by which the caller reached this pod, through an ingress too. */
@@ -58,7 +57,7 @@ export async function presentRequest(
   return { id: formatRequestId(stored), bin, ...facts, ...body, replays }
 }
 
-/** Answers with what holds the results of `presentRequest`. */
+/** Sends as JSON a value that holds results of `presentRequest`, whose bodies are written in pieces. */
 export function sendPresented(reply: FastifyReply, value: object): FastifyReply {
   return sendPieces(reply.type('application/json; charset=utf-8'), jsonPieces(value))
 }

@@ -11,11 +11,10 @@ import { maskEmbedded } from '../../lib/secrets.js'
 import { failedCheck } from '../../outbound/failure.js'
 import type { Answer } from '../../outbound/outbound.js'
 import { parseUrl } from '../../outbound/target.js'
-import { fetchRequest } from './fetch-held.js'
+import { fetchRequest } from './fetch.js'
 import { parseRequestId } from './ids.js'
-import { RequestParams } from './params.js'
 import { factsOf } from './present.js'
-import type { Replay, ReplayResult } from './results.js'
+import { type Replay, ReplayResult, RequestParams } from './schemas.js'
 
 const MAX_KEPT_BODY = 64 * 1024
 
@@ -46,9 +45,10 @@ export const replay: Routes = (app, { config }) => {
         summary: 'Send a captured request to a URL, and keep the response with it',
         params: RequestParams,
         body: ReplayBody,
+        response: { 200: ReplayResult },
       },
     },
-    async ({ params: { id, request }, body: { url } }, reply): Promise<ReplayResult> => {
+    async ({ params: { id, request }, body: { url } }, reply) => {
       const target = named('url', () => parseUrl(url))
       const key = parseRequestId(request)
       const stored = await fetchRequest(reply, id, key)

@@ -2,12 +2,11 @@ import { Type } from '@sinclair/typebox'
 import type { LazyText } from '../../core/describe/lazy-text.js'
 import type { Routes } from '../../core/types.js'
 import { named } from '../../lib/errors.js'
-import { Closed } from '../../lib/schemas.js'
-import { fetchPage, fetchRequest } from './fetch-held.js'
+import { Closed, Content, NoBody } from '../../lib/schemas.js'
+import { fetchPage, fetchRequest } from './fetch.js'
 import { formatRequestId, parseRequestId } from './ids.js'
-import { BinParams, RequestParams } from './params.js'
 import { presentRequest, presentUnreadable, sendPresented } from './present.js'
-import type { RequestPage } from './results.js'
+import { BinParams, CapturedRequest, RequestPage, RequestParams } from './schemas.js'
 
 const PAGE_BYTES = 2 ** 20
 
@@ -32,16 +31,17 @@ export const requests: Routes = (app) => {
         summary: "A page of a bin's requests, newest first",
         params: BinParams,
         querystring: PageQuery,
+        response: { 200: RequestPage },
       },
     },
     async ({ params: { id }, query: { limit, before } }, reply) => {
       const from = before === undefined ? undefined : named('before', () => parseRequestId(before))
       const beyond = from?.number ?? Number.MAX_SAFE_INTEGER
       const stored = await fetchPage(reply, id, { order: 'newest', beyond, limit, maxBytes: PAGE_BYTES })
-      const page: RequestPage<LazyText> = { requests: [], next: null }
       // Nothing here is older than a request of an earlier bin with this name.
-      if (from && from.epoch !== stored.bin.epoch) return page
+      if (from && from.epoch !== stored.bin.epoch) return { requests: [], next: null }
 
+      const page: RequestPage<LazyText> = { requests: [], next: null }
       let unpacked = 0
       for (const [i, request] of stored.requests.entries()) {
         if ('newerFormat' in request)
@@ -61,7 +61,10 @@ export const requests: Routes = (app) => {
 
   app.get(
     '/bins/:id/requests/:request',
-    { config: { access: 'control' }, schema: { summary: 'One captured request', params: RequestParams } },
+    {
+      config: { access: 'control' },
+      schema: { summary: 'One captured request', params: RequestParams, response: { 200: CapturedRequest } },
+    },
     async ({ params: { id, request } }, reply) => {
       const stored = await fetchRequest(reply, id, parseRequestId(request))
       return sendPresented(reply, await presentRequest(id, stored, reply))
@@ -72,7 +75,11 @@ export const requests: Routes = (app) => {
     '/bins/:id/requests/:request/body',
     {
       config: { access: 'control', sandbox: true },
-      schema: { summary: "Download a captured request's body, byte for byte", params: RequestParams },
+      schema: {
+        summary: "Download a captured request's body, byte for byte",
+        params: RequestParams,
+        response: { 200: Content('application/octet-stream', 'The body as it arrived') },
+      },
     },
     async ({ params: { id, request } }, reply): Promise<Buffer> => {
       const { body } = await fetchRequest(reply, id, parseRequestId(request))
@@ -87,7 +94,11 @@ export const requests: Routes = (app) => {
     '/bins/:id/requests/:request',
     {
       config: { access: 'control' },
-      schema: { summary: 'Delete one captured request', params: RequestParams },
+      schema: {
+        summary: 'Delete one captured request',
+        params: RequestParams,
+        response: { 204: NoBody('Deleted') },
+      },
     },
     async ({ params: { id, request } }, reply) => {
       await store.deleteRequest(id, parseRequestId(request))

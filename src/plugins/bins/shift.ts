@@ -6,10 +6,10 @@ import type { Routes } from '../../core/types.js'
 import { withDeadline } from '../../lib/deadline.js'
 import { parseDuration } from '../../lib/durations.js'
 import { named } from '../../lib/errors.js'
-import { Closed } from '../../lib/schemas.js'
-import { fetchHeld } from './fetch-held.js'
-import { BinParams } from './params.js'
+import { Closed, NoBody } from '../../lib/schemas.js'
+import { fetchWithinBudget } from './fetch.js'
 import { presentRequest, sendPresented } from './present.js'
+import { BinParams, CapturedRequest } from './schemas.js'
 import { type Claim, DELIVERY_MS } from './store/store.js'
 
 const ShiftQuery = Closed({
@@ -46,7 +46,7 @@ export const shift: Routes = (app) => {
       if (claim) settleWithResponse(claim, reply)
       return claim
     }
-    return fetchHeld(reply, fetch, (claim) => (claim ? [claim.request] : []))
+    return fetchWithinBudget(reply, fetch, (claim) => (claim ? [claim.request] : []))
   }
 
   const waitForClaim = (id: string, ms: number, reply: FastifyReply): Promise<Claim | undefined> =>
@@ -69,6 +69,7 @@ export const shift: Routes = (app) => {
         summary: 'Remove and return the oldest request, waiting for one if asked to; 204 if there is none',
         params: BinParams,
         querystring: ShiftQuery,
+        response: { 200: CapturedRequest, 204: NoBody('The bin is empty') },
       },
     },
     async ({ params: { id }, query }, reply) => {

@@ -1,8 +1,8 @@
 import { HttpError } from '../../lib/errors.js'
 import type { BinStore, Listener } from './store/store.js'
 
-/** How often a watcher looks for itself, in case news of a change was lost. */
-const LOOK_MS = 1000
+/** How often a watcher polls the store, in case a notification was lost. */
+const POLL_MS = 1000
 
 /** Resolves at the first change since it last resolved, after a while without one, or at an abort or the drain. */
 export type NextChange = (signal: AbortSignal) => Promise<void>
@@ -41,7 +41,7 @@ export class Watchers {
             for (const each of [signal, this.draining]) each.removeEventListener('abort', done)
             resolve()
           }
-          const timer = setTimeout(done, LOOK_MS)
+          const timer = setTimeout(done, POLL_MS)
           for (const each of [signal, this.draining]) each.addEventListener('abort', done)
           wake = done
         })

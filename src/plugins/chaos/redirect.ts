@@ -31,10 +31,8 @@ export const redirect: Routes = (app, { config }) => {
       if (n === 0) return void reply.send({ message: 'no more redirects', method })
       const { query } = splitUrl(url)
       // A path alone, since the scheme and host that the client used are not known behind a proxy.
-      reply.redirect(
-        `${config.BASE_PATH}/redirect/${n - 1}${query && `?${new URLSearchParams(query)}`}`,
-        status,
-      )
+      const next = `${config.BASE_PATH}/redirect/${n - 1}${query && `?${new URLSearchParams(query)}`}`
+      reply.redirect(next, status)
     },
   })
 }

@@ -55,10 +55,8 @@ function filled(row: MatrixRow, { pod, node, zone, links }: ProbeReport, via: st
 /** Asks every pod to probe its sample. */
 async function gatherRows(client: PeerClient, plan: Plan): Promise<MatrixRow[]> {
   const { members, limit, probeMs, graceMs } = plan
-  const chosen = samples(
-    members.map(({ peer }) => peer.address),
-    limit,
-  )
+  const addresses = members.map(({ peer }) => peer.address)
+  const chosen = samples(addresses, limit)
   const probeCall = (address: string): PeerCall => {
     const peers = members.map(({ peer }) => peer).filter((peer) => chosen.get(address)?.has(peer.address))
     return {

@@ -87,10 +87,6 @@ async function askPeer(app: App, client: PeerClient, peer: Peer, lastName: strin
 
 const MAX_NAMES_SHOWN = 20
 
-interface Survey extends Coverage {
-  members: Member[]
-}
-
 /** Finds the pods and asks each who it is. Nothing is cached but names, so an answer describes the fleet now. */
 export class Members {
   /** The name that each current peer last gave, by address. */
@@ -99,7 +95,7 @@ export class Members {
   constructor(private readonly app: App) {}
 
   /** Every pod once, this one included, by name. */
-  async survey(client: PeerClient, known?: Discovery): Promise<Survey> {
+  async survey(client: PeerClient, known?: Discovery): Promise<Coverage & { members: Member[] }> {
     const { peers, ...coverage } = known ?? (await discover(this.app, client.signal))
     const asked = await client.each(peers, (peer) => this.ask(client, peer))
     if (coverage.complete) this.names = new Map(asked.map(({ state }) => [state.address, state.pod]))

@@ -32,13 +32,11 @@ export function probeTimeout(given: string | number | undefined, fallback: numbe
 async function reach(client: PeerClient, peer: Peer, timeoutMs: number, trusted: boolean): Promise<Link> {
   const started = performance.now()
   const answer = await client.call(peer, { path: '/healthcheck', timeoutMs, trusted, maxBody: 16 * 1024 })
-  const pod = isFailure(answer) ? null : answeredBy(answer).pod
-  const outcome = isFailure(answer)
-    ? answer
-    : pod === null
-      ? unexpected(peer, answer)
-      : { status: 'ok' as const }
-  return { pod, address: peer.address, ...outcome, duration_ms: elapsedMs(started) }
+  const [address, duration_ms] = [peer.address, elapsedMs(started)]
+  if (isFailure(answer)) return { pod: null, address, ...answer, duration_ms }
+  const { pod } = answeredBy(answer)
+  if (pod === null) return { pod, address, ...unexpected(peer, answer), duration_ms }
+  return { pod, address, status: 'ok', duration_ms }
 }
 
 export const probe: Routes = (app, { config }) => {

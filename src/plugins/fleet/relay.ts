@@ -79,13 +79,11 @@ const NOT_RELAYED = /^(host|origin|referer|sec-fetch-.*|accept-encoding|x-reques
 async function relayed(reply: FastifyReply, segments: number, scope: 'one' | 'all'): Promise<PeerCall> {
   const { request } = reply
   const { path } = splitUrl(request.url)
+  const rest = path.split('/').slice(segments + 1)
   const headers = endToEnd(pairsOf(request.raw.rawHeaders)).filter(([name]) => !NOT_RELAYED.test(name))
   return {
     method: request.method,
-    path: `/${path
-      .split('/')
-      .slice(segments + 1)
-      .join('/')}${request.url.slice(path.length)}`,
+    path: `/${rest.join('/')}${request.url.slice(path.length)}`,
     headers: [...headers, ['X-Request-Id', request.id], [RELAY_HEADER, scope]],
     body: await readBody(request, reply),
     timeoutMs: reply.server.config.FLEET_RELAY_TIMEOUT,

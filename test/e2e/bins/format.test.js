@@ -20,7 +20,7 @@ async function serveDump(t, dump, env) {
   return { ...(await serve(t, { ...env, REDIS_URL: redis.url })), redis }
 }
 
-/** The fixture with one version raised, and without the claim that upkeep would end during a test. */
+/** The fixture with one version raised, and without the claim that maintenance would end during a test. */
 function withVersion2(key, field) {
   const { 'infrabin:claims': _, ...dump } = structuredClone(DUMP)
   dump[key].hash[field] = '2'

@@ -99,7 +99,7 @@ t.test(
         service.app.bins.store.append(bin.id, { facts: '{"headers":{}}', body: bodyOf(0) }),
       )
 
-      // One list of commands for each script that runs. Only the bin's own count: upkeep runs beside them.
+      // One list of commands for each script that runs. Only the bin's own count: maintenance runs beside them.
       const scripts = []
       const monitor = await redis.client.monitor()
       t.teardown(() => monitor.disconnect())

@@ -29,6 +29,14 @@ t.test('/crash: it serves on until `after`, and a later call replaces the plan',
   t.ok(performance.now() - started >= 199)
 })
 
+t.test('/crash: the answer says when, and with which code', async (t) => {
+  const { post } = await serve(t, { POD_NAME: 'a' })
+  const asked = Date.now()
+  const { exits_at, ...rest } = (await post('/crash?code=3&after=1h')).json
+  t.strictSame(rest, { message: 'pod a exits with code 3 in 3600s', code: 3 })
+  t.ok(Date.parse(exits_at) >= asked + 3_600_000)
+})
+
 t.test('/crash: a mistake ends nothing', async (t) => {
   const { request, post, app } = await serve(t)
   const exits = []

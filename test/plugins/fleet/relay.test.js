@@ -90,6 +90,9 @@ t.test('only a pod of the fleet can be named, and only without doubt', async (t)
     text: /which has a, twin, twin/,
   })
   t.equal(stranger.requests.length, 0)
+  t.hasStrict((await a.request(`/fleet/pods/${b.address}/`)).json.pods, [
+    { address: b.address, status_code: 200 },
+  ])
   const doubt = await a.request('/fleet/pods/twin/')
   t.equal(doubt.status, 409)
   t.ok(doubt.text.includes(b.address) && doubt.text.includes(c.address))

@@ -1,10 +1,15 @@
+import type { App } from '../../../core/types.js'
+import { HttpError, quote } from '../../../lib/errors.js'
+import { formatSize } from '../../../lib/sizes.js'
+import { formatRequestId, type RequestKey } from '../ids.js'
+
 /** How long, and for how many bins, a store remembers that they expired, so as to answer 410 and not 404. */
 export const GONE = { ms: 24 * 3_600_000, count: 1000 }
 
 /** A request keeps its newest replays. */
 export const MAX_REPLAYS = 10
 
-/** A request up to this size travels with the news of its arrival. A watcher fetches a larger one. */
+/** A request up to this size is sent with the notification of its arrival. A watcher fetches a larger one. */
 export const MAX_ANNOUNCED_SIZE = 128 * 1024
 
 /** A claim must be settled within this time. */
@@ -31,13 +36,7 @@ export interface StoredBin extends Omit<NewBin, 'ttlMs'> {
   bytes: number
 }
 
-/** Requests are numbered from 1 within their bin, in the order in which they were stored. */
-export interface RequestKey {
-  epoch: string
-  number: number
-}
-
-export interface NewRequest {
+interface NewRequest {
   /** The description without the body, as JSON. */
   facts: string
   body: Buffer
@@ -76,7 +75,7 @@ export interface Claim {
 /** Called when a bin may have changed, with the request that arrived if that is the change and it is small. */
 export type Listener = (arrived?: StoredRequest) => void
 
-/** Where bins are kept. Each call is atomic. After one of the `Refusals` nothing has changed; after a 503 it may have. */
+/** Where bins are kept. Each call is atomic. After one of the `StoreErrors` nothing has changed; after a 503 it may have. */
 export interface BinStore {
   readonly kind: 'memory' | 'redis'
   create(bin: NewBin): Promise<StoredBin>
@@ -93,7 +92,7 @@ export interface BinStore {
   addReplay(id: string, key: RequestKey, replay: string): Promise<void>
   /** Claims the oldest request, if there is one. */
   claim(id: string): Promise<Claim | undefined>
-  /** News can be lost, so a watcher also looks for itself now and then. Returns the function that stops it. */
+  /** Notifications can be lost, so a watcher also polls. Returns the function that stops it. */
   watch(id: string, listener: Listener): () => void
   close(): Promise<void>
 }
@@ -101,4 +100,86 @@ export interface BinStore {
 /** What a request counts towards `BINS_MAX_SIZE`. */
 export function sizeOf({ facts, body, replays = [] }: NewRequest & { replays?: string[] }): number {
   return Buffer.byteLength(facts) + body.length + Buffer.byteLength(replays.join('\n'))
+}
+
+/** This pod's listeners, by bin. `onInterest` is called when a bin gets its first, and when it loses its last. */
+export class Listeners {
+  private readonly byBin = new Map<string, Set<Listener>>()
+
+  constructor(private readonly onInterest: (id: string, wanted: boolean) => void = () => {}) {}
+
+  get bins(): string[] {
+    return [...this.byBin.keys()]
+  }
+
+  add(id: string, listener: Listener): () => void {
+    const listeners = this.byBin.get(id) ?? new Set()
+    this.byBin.set(id, listeners.add(listener))
+    if (listeners.size === 1) this.onInterest(id, true)
+    return () => {
+      if (!listeners.delete(listener) || listeners.size > 0) return
+      this.byBin.delete(id)
+      this.onInterest(id, false)
+    }
+  }
+
+  notify(id: string, arrived?: StoredRequest): void {
+    for (const listener of this.byBin.get(id) ?? []) listener(arrived)
+  }
+}
+
+/** The errors of a store, in the same words for memory and Redis. */
+export class StoreErrors {
+  constructor(
+    private readonly app: Pick<App, 'config' | 'identity'>,
+    private readonly kind: BinStore['kind'],
+  ) {}
+
+  unknownBin(id: string): HttpError {
+    const hint = `make it with POST ${this.app.config.BASE_PATH}/bins`
+    if (this.kind === 'redis') return new HttpError(404, `there is no bin ${quote(id)}; ${hint}`)
+    return new HttpError(
+      404,
+      `there is no bin ${quote(id)} on pod ${this.app.identity.pod}; ${hint}. Bins are in each pod's own memory, ` +
+        'so one made on another replica or before a restart is not here; set REDIS_URL to share and keep them',
+    )
+  }
+
+  expired(id: string, at: number): HttpError {
+    const expired_at = new Date(at).toISOString()
+    const message = `the bin ${quote(id)} expired at ${expired_at}; make it again, with a longer ttl if need be`
+    return new HttpError(410, message, { expired_at })
+  }
+
+  taken(id: string): HttpError {
+    return new HttpError(409, `the bin ${quote(id)} exists already; use it, delete it or choose another id`)
+  }
+
+  unknownRequest(id: string, key: RequestKey): HttpError {
+    return new HttpError(
+      404,
+      `the bin ${quote(id)} has no request ${formatRequestId(key)}; it may have been shifted, deleted or dropped`,
+    )
+  }
+
+  tooManyBins(): HttpError {
+    return new HttpError(
+      507,
+      `the limit of ${this.app.config.BINS_MAX_COUNT} bins (BINS_MAX_COUNT) is reached; delete one, or raise it`,
+    )
+  }
+
+  full(needed: number): HttpError {
+    const { BINS_MAX_SIZE } = this.app.config
+    const limit = `the limit of ${formatSize(BINS_MAX_SIZE)} for all bins (BINS_MAX_SIZE)`
+    if (needed > BINS_MAX_SIZE) return new HttpError(413, `${needed} bytes are more than ${limit}`)
+    return new HttpError(
+      507,
+      `${needed} more bytes do not fit in ${limit}; shift or delete requests, delete a bin, or raise it`,
+    )
+  }
+}
+
+export function newerFormatMessage(what: string, version: number): string {
+  return `${what} is stored in format version ${version}, which only a newer infrabin can use; it is left as it is. Upgrade this pod`
 }

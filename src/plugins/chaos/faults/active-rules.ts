@@ -14,7 +14,7 @@ type Effect = Omit<Fault, 'id' | 'clamped'>
 class ActiveRule {
   /** Random, so that a DELETE which reaches another replica is a 404 and does not remove some other rule. */
   readonly id = randomBytes(4).toString('hex')
-  private hits = 0
+  hits = 0
   private readonly created = Date.now()
   private readonly bucket: TokenBucket | undefined
 
@@ -119,10 +119,7 @@ export class ActiveRules implements Faults {
     if (!entry) return false
     clearTimeout(entry.expiry)
     this.rules.delete(id)
-    this.app.log[levelFor(entry.rule.source)](
-      { fault: id, hits: entry.rule.describe().hits },
-      `fault rule ${how}`,
-    )
+    this.app.log[levelFor(entry.rule.source)]({ fault: id, hits: entry.rule.hits }, `fault rule ${how}`)
     return true
   }
 

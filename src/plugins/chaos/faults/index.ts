@@ -14,7 +14,29 @@ const config = { access: 'control' } as const
 const FaultList = Type.Object({ faults: Type.Array(FaultListing) }, { description: 'Oldest first' })
 const Removed = { 204: NoBody('Removed') }
 
-function faultRoutes(app: App, rules: ActiveRules): void {
+/** A list of rules, or one by itself. */
+export function parseRules(text: string): Rule[] {
+  return parseDocument(text, (value) => {
+    // A value that is all comments, or `null` from a chart's template, sets no rule.
+    if (value === null) return []
+    if (Array.isArray(value)) return compileRules(validator(RuleList, { name: 'the rules' })(value))
+    return [compileRule(validator(RuleSpec, { name: 'a rule' })(value))]
+  })
+}
+
+export function registerFaults(app: App): ActiveRules {
+  const { FAULTS } = app.config
+  const initial = FAULTS === undefined ? [] : fromSetting('FAULTS', () => parseRules(FAULTS))
+  const rules = new ActiveRules(app)
+  app.decorate('faults', rules)
+  injectFaults(app, rules)
+
+  // Not sooner, or the wait for a sidecar would use up a rule's `for`.
+  app.lifecycle.on('listening', () => {
+    for (const rule of initial) rules.add(rule, 'setting')
+  })
+  app.addHook('onClose', async () => rules.clear())
+
   app.post(
     '/faults',
     {
@@ -69,30 +91,5 @@ function faultRoutes(app: App, rules: ActiveRules): void {
       reply.code(204).send()
     },
   )
-}
-
-/** A list of rules, or one by itself. */
-export function parseRules(text: string): Rule[] {
-  return parseDocument(text, (value) => {
-    // A value that is all comments, or `null` from a chart's template, sets no rule.
-    if (value === null) return []
-    if (Array.isArray(value)) return compileRules(validator(RuleList, { name: 'the rules' })(value))
-    return [compileRule(validator(RuleSpec, { name: 'a rule' })(value))]
-  })
-}
-
-export function registerFaults(app: App): ActiveRules {
-  const { FAULTS } = app.config
-  const initial = FAULTS === undefined ? [] : fromSetting('FAULTS', () => parseRules(FAULTS))
-  const rules = new ActiveRules(app)
-  app.decorate('faults', rules)
-  injectFaults(app, rules)
-  faultRoutes(app, rules)
-
-  // Not sooner, or the wait for a sidecar would use up a rule's `for`.
-  app.lifecycle.on('listening', () => {
-    for (const rule of initial) rules.add(rule, 'setting')
-  })
-  app.addHook('onClose', async () => rules.clear())
   return rules
 }

@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import { clientSignal } from '../../../core/response/replies.js'
-import type { App, Routes } from '../../../core/types.js'
+import type { Routes } from '../../../core/types.js'
 import { HttpError, InputError, named, quote } from '../../../lib/errors.js'
 import { Closed, NoBody } from '../../../lib/schemas.js'
 import { formatSize, parseSize } from '../../../lib/sizes.js'
@@ -26,8 +26,11 @@ const LoadList = Type.Object(
   { description: 'The loads, and the resident memory of the whole process' },
 )
 
-function fibonacciRoute(app: App, workers: Workers): void {
-  const { config } = app
+export const load: Routes = (app, { config }) => {
+  const { THREADS, MAX_FIBONACCI, MAX_LOAD_MEMORY } = config
+  const workers = new Workers(THREADS)
+  const loads = new Loads(app)
+  app.addHook('onClose', () => loads.stopAll())
 
   app.get(
     '/fibonacci/:n',
@@ -40,15 +43,11 @@ function fibonacciRoute(app: App, workers: Workers): void {
       },
     },
     async ({ params: { n } }, reply) => {
-      if (n > config.MAX_FIBONACCI)
-        throw new InputError(`n: ${n} is above the limit of ${config.MAX_FIBONACCI} (MAX_FIBONACCI)`)
+      if (n > MAX_FIBONACCI)
+        throw new InputError(`n: ${n} is above the limit of ${MAX_FIBONACCI} (MAX_FIBONACCI)`)
       return { response: await workers.run({ fibonacci: n }, clientSignal(reply)) }
     },
   )
-}
-
-function cpuRoute(app: App, loads: Loads, workers: Workers): void {
-  const { THREADS } = app.config
 
   app.post(
     '/load/cpu',
@@ -74,11 +73,6 @@ function cpuRoute(app: App, loads: Loads, workers: Workers): void {
       reply.code(202).send(started)
     },
   )
-}
-
-function memoryRoute(app: App, loads: Loads): void {
-  const { MAX_LOAD_MEMORY } = app.config
-  const limit = `the limit of ${formatSize(MAX_LOAD_MEMORY)} (MAX_LOAD_MEMORY)`
 
   app.post(
     '/load/memory',
@@ -92,6 +86,7 @@ function memoryRoute(app: App, loads: Loads): void {
       },
     },
     ({ query }, reply) => {
+      const limit = `the limit of ${formatSize(MAX_LOAD_MEMORY)} (MAX_LOAD_MEMORY)`
       const bytes = named('size', () => parseSize(query.size))
       if (bytes > MAX_LOAD_MEMORY) throw new InputError(`size: ${quote(query.size)} is above ${limit}`)
       const taken = loads.list().reduce((sum, load) => sum + (load.kind === 'memory' ? load.bytes : 0), 0)
@@ -113,16 +108,6 @@ function memoryRoute(app: App, loads: Loads): void {
       reply.code(202).send(loads.start(demand, query.for, work))
     },
   )
-}
-
-export const load: Routes = (app, { config }) => {
-  const workers = new Workers(config.THREADS)
-  const loads = new Loads(app)
-  app.addHook('onClose', () => loads.stopAll())
-
-  fibonacciRoute(app, workers)
-  cpuRoute(app, loads, workers)
-  memoryRoute(app, loads)
 
   app.get(
     '/load',

@@ -82,10 +82,8 @@ class Player {
     const ends = position?.ends ?? 0
     this.nextChange = start + ends
     clearTimeout(this.timer)
-    this.timer = setTimeout(
-      () => this.follow(script, start),
-      Math.min(ends - elapsed, LONGEST_WAIT_MS),
-    ).unref()
+    const wait = Math.min(ends - elapsed, LONGEST_WAIT_MS)
+    this.timer = setTimeout(() => this.follow(script, start), wait).unref()
   }
 
   private enter(position: Position | undefined, elapsed: number): void {

@@ -1,20 +1,65 @@
 import { isIP } from 'node:net'
 import { Redis, type RedisOptions } from 'ioredis'
 import type { RedisAddress } from '../../../../config/settings/bins.js'
+import { formatHostPort } from '../../../../lib/addresses.js'
 import { formatDuration } from '../../../../lib/durations.js'
-import { RedisFailure } from './failure.js'
+import { codeOf, HttpError, messageOf } from '../../../../lib/errors.js'
+import { MASK } from '../../../../lib/secrets.js'
+
+/** What to tell the operator, by the system's code or the start of Redis's own error. */
+const EXPLANATIONS: [RegExp, string][] = [
+  [/^ECONNREFUSED/, 'it refused the connection'],
+  [/^ENOTFOUND|^EAI_AGAIN/, 'its name does not resolve'],
+  [
+    /^ETIMEDOUT/,
+    'no connection was made in time (REDIS_TIMEOUT); check network policies, and whether it speaks TLS',
+  ],
+  [/^ECONNRESET|^EPIPE/, 'it closed the connection; if it wants TLS, write rediss://'],
+  [
+    /SELF_SIGNED|^UNABLE_TO_(GET|VERIFY)/,
+    'its certificate is not trusted; name its authority in NODE_EXTRA_CA_CERTS',
+  ],
+  [/^NOAUTH/, 'it wants a password; write redis://:PASSWORD@host'],
+  [/^WRONGPASS|^ERR invalid password/, 'it refused the user or password'],
+  [/READONLY/, 'it is a read-only replica; name the primary'],
+  [/\bOOM /, 'it is at its maxmemory; shift or delete requests, or raise that above BINS_MAX_SIZE'],
+  [/DB index is out of range/, 'it has no database with that number'],
+]
+
+function explain(cause: unknown, secrets: string[]): string {
+  const said = messageOf(cause)
+  const known = EXPLANATIONS.find(([pattern]) => pattern.test(codeOf(cause) ?? said))
+  // Redis quotes the arguments of a command that it does not know, AUTH among them, and may cut them short.
+  const withoutArguments = said.replace(/, with args beginning with.*/s, '')
+  return known?.[1] ?? secrets.reduce((text, secret) => text.replaceAll(secret, MASK), withoutArguments)
+}
+
+/** Redis could not be used. The client's own error is dropped, since it carries the command and its arguments. */
+export class RedisFailure extends HttpError {
+  constructor(
+    address: RedisAddress,
+    cause: unknown,
+    /** The command went out and no answer came, so it may or may not have run. */
+    readonly inDoubt: boolean,
+  ) {
+    super(
+      /\bOOM /.test(messageOf(cause)) ? 507 : 503,
+      `bins cannot use Redis at ${formatHostPort(address)} (REDIS_URL): ${explain(cause, address.secrets)}`,
+    )
+  }
+}
 
 const RECONNECT_MS = 250
 const MAX_PENDING = 20_000
-/** The timeout is counted in this many looks at the socket. */
-const LOOKS = 4
+/** The watchdog checks the socket this many times within the timeout. */
+const CHECKS = 4
 
 /** A connection that fails at once while Redis is away, and comes back by itself. */
 export class Connection {
   readonly redis: Redis
   private pending = 0
   /** Why the connection is not ready, as far as is known. */
-  private trouble: unknown
+  private lastError: unknown
   private readonly watchdog: NodeJS.Timeout
   /** Calls wait for the very first attempt, or a pod's first request could fail with Redis in good health. */
   private starting: Promise<void> | undefined
@@ -42,7 +87,9 @@ export class Connection {
       autoResendUnfulfilledCommands: false,
       autoResubscribe: false,
     })
-    this.redis.on('error', (error) => (this.trouble = error)).on('ready', () => (this.trouble = undefined))
+    this.redis
+      .on('error', (error) => (this.lastError = error))
+      .on('ready', () => (this.lastError = undefined))
     this.starting = new Promise<void>((resolve) => {
       this.redis.once('ready', resolve).once('close', resolve)
       setTimeout(resolve, timeoutMs * 2).unref()
@@ -75,7 +122,7 @@ export class Connection {
   private cause(): unknown {
     const connected = this.redis.status === 'connect'
     return (
-      this.trouble ?? (connected ? 'it is not ready, and may be loading its data' : 'the connection closed')
+      this.lastError ?? (connected ? 'it is not ready, and may be loading its data' : 'the connection closed')
     )
   }
 
@@ -90,9 +137,9 @@ export class Connection {
       const waiting = status === 'connect' || (status === 'ready' && this.pending > 0)
       silent = waiting && stream.bytesRead === read ? silent + 1 : 0
       read = stream?.bytesRead
-      if (silent <= LOOKS) return
+      if (silent <= CHECKS) return
       silent = 0
       stream.destroy(new Error(`it gave no answer within ${formatDuration(timeoutMs)} (REDIS_TIMEOUT)`))
-    }, timeoutMs / LOOKS).unref()
+    }, timeoutMs / CHECKS).unref()
   }
 }

@@ -1,4 +1,5 @@
-import type { Newer, RequestKey, StoredBin, StoredRequest } from '../store.js'
+import type { RequestKey } from '../../ids.js'
+import type { Newer, StoredBin, StoredRequest } from '../store.js'
 
 /**
  * The version of all that is written to Redis, which docs/bins.md describes. Users' data in it must open in every

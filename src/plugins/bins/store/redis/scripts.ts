@@ -3,16 +3,12 @@ import type { App } from '../../../../core/types.js'
 import { HttpError, quote } from '../../../../lib/errors.js'
 import { Slots } from '../../../../lib/limiters.js'
 import { formatRequestId } from '../../ids.js'
-import { newerFormatMessage, Refusals } from '../refusals.js'
-import { BIN_SCRIPTS } from './bin-scripts.js'
-import { CLAIM_SCRIPTS } from './claim-scripts.js'
+import { newerFormatMessage, StoreErrors } from '../store.js'
 import { Connection } from './connection.js'
 import { channelPrefix, type Reply, texts } from './format.js'
-import { REQUEST_SCRIPTS } from './request-scripts.js'
+import { SCRIPTS } from './lua.js'
 
-const SCRIPTS = { ...BIN_SCRIPTS, ...REQUEST_SCRIPTS, ...CLAIM_SCRIPTS }
-
-export type ScriptName = keyof typeof SCRIPTS
+type ScriptName = keyof typeof SCRIPTS
 type Argument = string | number | Buffer
 /** The methods that ioredis adds for the scripts. */
 type Defined = Record<`${ScriptName}Buffer`, (...args: Argument[]) => Promise<Reply>>
@@ -29,13 +25,13 @@ function newer(what: string, format: string): HttpError {
   return new HttpError(503, newerFormatMessage(what, Number(format)), { format_version: Number(format) })
 }
 
-function refusal(refuse: Refusals, id: string, [code, a = '', b = '', c = '']: string[]): Error {
-  if (code === 'unknown_bin') return refuse.unknownBin(id)
-  if (code === 'expired') return refuse.expired(id, Number(a))
-  if (code === 'taken') return refuse.taken(id)
-  if (code === 'unknown_request') return refuse.unknownRequest(id, { epoch: a, number: Number(b) })
-  if (code === 'too_many_bins') return refuse.tooManyBins()
-  if (code === 'full') return refuse.full(Number(a))
+function errorFor(errors: StoreErrors, id: string, [code, a = '', b = '', c = '']: string[]): Error {
+  if (code === 'unknown_bin') return errors.unknownBin(id)
+  if (code === 'expired') return errors.expired(id, Number(a))
+  if (code === 'taken') return errors.taken(id)
+  if (code === 'unknown_request') return errors.unknownRequest(id, { epoch: a, number: Number(b) })
+  if (code === 'too_many_bins') return errors.tooManyBins()
+  if (code === 'full') return errors.full(Number(a))
   if (code === 'newer_store') return newer('the data in Redis', a)
   if (code === 'newer_bin') return newer(`the bin ${quote(id)}`, a)
   if (code === 'newer_request')
@@ -46,7 +42,7 @@ function refusal(refuse: Refusals, id: string, [code, a = '', b = '', c = '']: s
 /** Runs the store's scripts, each of which Redis runs as one step. */
 export class Scripts {
   readonly connection: Connection
-  private readonly refuse: Refusals
+  private readonly errors: StoreErrors
   private readonly settings: Argument[]
   private readonly fetches = new Slots(
     MAX_FETCHES.running,
@@ -59,7 +55,7 @@ export class Scripts {
     const { BINS_MAX_COUNT, BINS_MAX_REQUESTS, BINS_MAX_SIZE, REDIS_TIMEOUT } = app.config
     const scripts = Object.entries(SCRIPTS).map(([name, lua]) => [name, { lua, numberOfKeys: 0 }])
     this.connection = new Connection(address, REDIS_TIMEOUT, { scripts: Object.fromEntries(scripts) })
-    this.refuse = new Refusals(app, 'redis')
+    this.errors = new StoreErrors(app, 'redis')
     const { database } = address
     this.settings = [database, channelPrefix(database), BINS_MAX_COUNT, BINS_MAX_REQUESTS, BINS_MAX_SIZE]
   }
@@ -72,6 +68,6 @@ export class Scripts {
       )
     const reply = await (FETCHES.includes(name) ? this.fetches.run(send) : send())
     if (String(reply[0]) === 'ok') return reply.slice(1)
-    throw refusal(this.refuse, String(args[0]), texts(reply))
+    throw errorFor(this.errors, String(args[0]), texts(reply))
   }
 }

@@ -2,8 +2,22 @@ import fc from 'fast-check'
 import t from 'tap'
 import { TokenBucket } from '../../../dist/lib/limiters.js'
 import { checkBinId, formatRequestId, parseRequestId } from '../../../dist/plugins/bins/ids.js'
-import { RequestLog } from '../../../dist/plugins/bins/store/request-log.js'
+import { RequestLog } from '../../../dist/plugins/bins/store/memory.js'
 import { holds, neverCrashes } from '../../support/properties.js'
+import { serve } from '../../support/service.js'
+import { binOn, makeBin } from './suite/client.js'
+import { storeSuite } from './suite/index.js'
+
+t.jobs = 4
+
+storeSuite(t, serve)
+
+t.test("another replica's 404 names the pod and the cure", async (t) => {
+  const [a, b] = [await serve(t, { POD_NAME: 'pod-a' }), await serve(t, { POD_NAME: 'pod-b' })]
+  const { id } = await makeBin(a)
+  t.match(await binOn(b, id).send('x'), { status: 404, text: /on pod pod-b.*another replica.*REDIS_URL/ })
+  t.equal((await a.request('/bins')).json.storage, 'memory')
+})
 
 t.test('ids', async (t) => {
   neverCrashes(t, 'any text as a request id', fc.string({ unit: 'binary' }), parseRequestId)

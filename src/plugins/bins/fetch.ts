@@ -1,12 +1,13 @@
 import type { FastifyReply } from 'fastify'
 import { shareOf } from '../../core/request/buffer-budget.js'
-import { type Page, type PageQuery, type RequestKey, type StoredRequest, sizeOf } from './store/store.js'
+import type { RequestKey } from './ids.js'
+import { type Page, type PageQuery, type StoredRequest, sizeOf } from './store/store.js'
 
 /**
  * Reads requests from the store, and counts them towards `MAX_BUFFERED_SIZE` until the response ends. Without it, a
  * few callers who each read one large request would together take the pod past its memory limit.
  */
-export async function fetchHeld<T>(
+export async function fetchWithinBudget<T>(
   reply: FastifyReply,
   fetch: () => Promise<T>,
   requestsOf: (fetched: T) => Page['requests'],
@@ -27,19 +28,11 @@ export async function fetchHeld<T>(
 }
 
 export function fetchRequest(reply: FastifyReply, id: string, key: RequestKey): Promise<StoredRequest> {
-  const { store } = reply.server.bins
-  return fetchHeld(
-    reply,
-    () => store.getRequest(id, key),
-    (request) => [request],
-  )
+  const fetch = (): Promise<StoredRequest> => reply.server.bins.store.getRequest(id, key)
+  return fetchWithinBudget(reply, fetch, (request) => [request])
 }
 
 export function fetchPage(reply: FastifyReply, id: string, query: PageQuery): Promise<Page> {
-  const { store } = reply.server.bins
-  return fetchHeld(
-    reply,
-    () => store.page(id, query),
-    (page) => page.requests,
-  )
+  const fetch = (): Promise<Page> => reply.server.bins.store.page(id, query)
+  return fetchWithinBudget(reply, fetch, (page) => page.requests)
 }

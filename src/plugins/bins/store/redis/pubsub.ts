@@ -1,12 +1,12 @@
 import type { RedisAddress } from '../../../../config/settings/bins.js'
 import type { App } from '../../../../core/types.js'
 import { messageOf } from '../../../../lib/errors.js'
-import { Listeners } from '../listeners.js'
+import { Listeners } from '../store.js'
 import { Connection } from './connection.js'
 import { channelPrefix, readAnnouncement } from './format.js'
 
-/** Hears of changes that any replica makes to the bins watched here. Subscribing takes a connection of its own. */
-export class News {
+/** Receives the changes that any replica makes to the bins watched here. Subscribing takes a connection of its own. */
+export class Subscriber {
   readonly listeners = new Listeners((id, wanted) => this.subscribe(id, wanted))
   readonly connection: Connection
   private readonly prefix: string
@@ -31,7 +31,7 @@ export class News {
     const channel = this.prefix + id
     this.connection
       .send((redis) => (wanted ? redis.subscribe(channel) : redis.unsubscribe(channel)))
-      // Whatever happened before the subscription began was not heard.
+      // A change before the subscription began was missed, so the listeners check the bin.
       .then(() => this.listeners.notify(id))
       .catch((error) => {
         // Any other failure is an outage, after which all are subscribed anew.
