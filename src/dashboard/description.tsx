@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { RequestDescription } from '../core/describe/request.js'
+import type { RequestDescription } from '../core/describe/schema.js'
 import { counted, pretty } from './format.js'
 import { Code, Facts } from './parts.js'
 

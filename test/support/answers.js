@@ -28,10 +28,13 @@ function mismatch(responses = {}, reply, payload) {
   if (type !== 'application/json' || !isWhole || reply.hasHeader('content-encoding')) return undefined
 
   const { schema } = content[type]
+  const schemas = closed(Object.values(reply.server.getSchemas()))
   if (!validators.has(schema))
     validators.set(
       schema,
-      new Ajv({ strict: false, meta: false, validateSchema: false, formats }).compile(closed(schema)),
+      new Ajv({ strict: false, meta: false, validateSchema: false, formats, schemas }).compile(
+        closed(schema),
+      ),
     )
   const validate = validators.get(schema)
   return validate(JSON.parse(payload)) ? undefined : JSON.stringify(validate.errors)

@@ -2,13 +2,13 @@ import { randomUUID } from 'node:crypto'
 
 /** A multiple of three, so that pieces of base64 can be joined. */
 const PIECE = 48 * 1024
-/** Not worth the pieces. */
+/** Up to this many bytes are written whole. */
 const SHORT = 2048
-/** No client ever sees it, so none can send it. */
+/** Holds a text's place in the JSON. No client ever sees it, so none can forge it. */
 const MARK = randomUUID()
 
-/** Those that `jsonPieces` has met, while it runs. */
-let met: LazyText[] | undefined
+/** While `jsonPieces` runs, the texts that `JSON.stringify` has replaced with MARK. */
+let collected: LazyText[] | undefined
 
 /**
  * Bytes that are turned into text only piece by piece, on their way out. As one string, escaped and then encoded
@@ -46,9 +46,9 @@ export class LazyText {
   }
 
   toJSON(): string {
-    if (!met) throw new Error('a value that holds a LazyText must be written with jsonPieces')
+    if (!collected) throw new Error('a value that holds a LazyText must be written with jsonPieces')
     if (this.form !== 'json' && this.bytes.length <= SHORT) return this.bytes.toString(this.form)
-    met.push(this)
+    collected.push(this)
     return MARK
   }
 }
@@ -58,10 +58,10 @@ export function* jsonPieces(value: object): Generator<string> {
   const texts: LazyText[] = []
   let between: string[]
   try {
-    met = texts
+    collected = texts
     between = JSON.stringify(value).split(`"${MARK}"`)
   } finally {
-    met = undefined
+    collected = undefined
   }
   for (const [i, text] of between.entries()) {
     yield text

@@ -1,17 +1,46 @@
+import type { X509Certificate } from 'node:crypto'
+import type { Socket } from 'node:net'
+import type { TLSSocket } from 'node:tls'
 import type { FastifyRequest } from 'fastify'
 import { plainAddress } from '../../lib/addresses.js'
+import { namesIn, peerChain } from '../../lib/certificates.js'
 import { isoTime } from '../../lib/durations.js'
 import { type HeaderPairs, pairsOf } from '../../lib/http.js'
 import { originForm, splitUrl } from '../../lib/urls.js'
 import { exchangeOf } from '../request/exchange.js'
-import { describeBasicAuth, describeJwt } from './credentials.js'
-import { describeForwarded } from './forwarded.js'
-import { cookiePairs, headerLists, queryPairs } from './pairs.js'
-import type { RequestFacts } from './schema.js'
-import { describeTls } from './tls.js'
-import { describeTrace } from './trace.js'
+import { describeBasicAuth, describeForwarded, describeJwt, describeTrace } from './headers.js'
+import { cookiePairs, headerLists, queryPairs } from './parameters.js'
+import type { ClientCertificate, RequestFacts, TlsFacts } from './schema.js'
 
-export type { RequestDescription, RequestFacts } from './schema.js'
+function describeCertificate(certificate: X509Certificate): ClientCertificate {
+  const { subject, issuer, altNames: names } = namesIn(certificate)
+  return {
+    subject,
+    issuer,
+    spiffe_id: names.find((name) => name.startsWith('URI:spiffe://'))?.slice('URI:'.length) ?? null,
+    alt_names: names,
+    not_before: new Date(certificate.validFrom).toJSON(),
+    not_after: new Date(certificate.validTo).toJSON(),
+    fingerprint_sha256: certificate.fingerprint256,
+    pem: certificate.toString(),
+  }
+}
+
+/** Null for a connection in the clear. It also takes the stand-in that an HTTP/2 request has for its socket. */
+function describeTls(connection: Socket): TlsFacts | null {
+  const socket = connection as TLSSocket & { servername?: string | false }
+  if (!socket.encrypted) return null
+  const chain = peerChain(socket.getPeerCertificate(true)).map(describeCertificate)
+  return {
+    version: socket.getProtocol(),
+    cipher: socket.getCipher()?.standardName ?? null,
+    alpn: socket.alpnProtocol || null,
+    sni: socket.servername || null,
+    client_verified: chain.length > 0 ? socket.authorized : null,
+    client_error: chain.length > 0 && !socket.authorized ? String(socket.authorizationError) : null,
+    client_chain: chain,
+  }
+}
 
 /**
  * Never fails on what a request holds. Call it after the body is read, since trailers follow that.

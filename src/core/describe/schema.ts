@@ -72,10 +72,8 @@ export type TraceContext = Static<typeof TraceContext>
 const BasicAuth = Type.Object({ user: Type.String(), password: Type.String() })
 export type BasicAuth = Static<typeof BasicAuth>
 
-export const Jwt = Type.Object({
-  verified: Type.Literal(false, {
-    description: 'No signature is checked, so anyone could have written the claims',
-  }),
+const Jwt = Type.Object({
+  verified: Type.Literal(false, { description: 'No signature is checked, so claims can be forged' }),
   header: JsonObject,
   claims: JsonObject,
   dates: Type.Record(Type.String(), Timestamp(), { description: 'The claims that are times' }),
@@ -87,9 +85,7 @@ const ClientCertificate = Type.Object({
   subject: Type.String(),
   issuer: Type.String(),
   spiffe_id: OptionalText,
-  alt_names: Type.Array(Type.String(), {
-    description: 'As OpenSSL writes them: `DNS:name`, `URI:...`, `IP Address:...`',
-  }),
+  alt_names: Type.Array(Type.String(), { description: "In OpenSSL's form, such as `DNS:name`" }),
   not_before: Nullable(Timestamp()),
   not_after: Nullable(Timestamp()),
   fingerprint_sha256: Type.String(),
@@ -97,7 +93,7 @@ const ClientCertificate = Type.Object({
 })
 export type ClientCertificate = Static<typeof ClientCertificate>
 
-export const TlsFacts = Type.Object({
+const TlsFacts = Type.Object({
   version: OptionalText,
   cipher: OptionalText,
   alpn: OptionalText,
@@ -180,9 +176,7 @@ export const BodyFields = Type.Object({
   json: Type.Optional(Type.Unknown({ description: 'The body, when it is labelled JSON' })),
   form: Type.Optional(Pairs('The fields of a URL-encoded form')),
   parts: Type.Optional(Type.Array(Part, { description: 'The parts of a multipart body' })),
-  parse_error: Type.Optional(
-    Type.String({ description: 'Why the body is not what its headers say. `body` holds it all the same' }),
-  ),
+  parse_error: Type.Optional(Type.String({ description: 'Why `body` is not what its headers say' })),
 })
 export type BodyFields<Text = string> = WithBody<Omit<Static<typeof BodyFields>, 'parts'>, Text> & {
   parts?: Part<Text>[]

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { RequestDescription } from '../../core/describe/request.js'
+import type { RequestDescription } from '../../core/describe/schema.js'
 import { isObject } from '../../lib/json.js'
 import { Formatted, Raw } from '../description.js'
 import { milliseconds, pretty } from '../format.js'

@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import { describeContent } from '../../core/describe/content.js'
+import { describeContent } from '../../core/describe/body.js'
 import { clientSignal } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { elapsedMs } from '../../lib/durations.js'

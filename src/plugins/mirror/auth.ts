@@ -1,7 +1,9 @@
 import { METHODS } from 'node:http'
+import { Type } from '@sinclair/typebox'
 import { type Credentials, parseAuthorization, sameSecret } from '../../core/access/credentials.js'
 import type { Routes } from '../../core/types.js'
 import { HttpError } from '../../lib/errors.js'
+import { Nullable, OneOf } from '../../lib/schemas.js'
 
 type Scheme = Credentials['scheme']
 
@@ -20,6 +22,15 @@ const WANTED = {
   bearer: 'the bearer token in TEST_AUTH_TOKEN',
 }
 
+const Authenticated = Type.Object(
+  {
+    authenticated: Type.Literal(true),
+    scheme: OneOf(['basic', 'bearer']),
+    user: Nullable(Type.String(), 'Null for a bearer token'),
+  },
+  { description: 'The credentials are right' },
+)
+
 export const auth: Routes = (app, { config }) => {
   const accepts = (given: Credentials): boolean =>
     given.scheme === 'bearer'
@@ -34,6 +45,7 @@ export const auth: Routes = (app, { config }) => {
       config: { access: 'open', body: 'raw' },
       schema: {
         summary: `200 for the ${schemes.join(' or ')} test credentials, 401 for none, 403 for wrong ones`,
+        response: { 200: Authenticated },
       },
       handler: ({ headers: { authorization } }, reply) => {
         if (!schemes.some((scheme) => authorization?.toLowerCase().startsWith(`${scheme} `))) {
@@ -49,11 +61,8 @@ export const auth: Routes = (app, { config }) => {
         const given = parseAuthorization(authorization)
         if (!given || !accepts(given))
           throw new HttpError(403, `the credentials are ${given ? 'wrong' : 'malformed'}: send ${wanted}`)
-        return {
-          authenticated: true,
-          scheme: given.scheme,
-          user: given.scheme === 'basic' ? given.user : null,
-        }
+        const user = given.scheme === 'basic' ? given.user : null
+        return { authenticated: true as const, scheme: given.scheme, user }
       },
     })
   }

@@ -1,23 +1,37 @@
 import { randomBytes } from 'node:crypto'
 import { unescape as percentDecoded } from 'node:querystring'
+import { type Static, Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
-import { cookiePairs } from '../../core/describe/pairs.js'
+import { cookiePairs } from '../../core/describe/parameters.js'
 import type { Routes } from '../../core/types.js'
 import { ConfigError } from '../../lib/errors.js'
+import { Nullable } from '../../lib/schemas.js'
 
 const YEAR_SECONDS = 365 * 24 * 60 * 60
 /** `ID.INSTANCE.POD`. The cookie names its issuer, so no pod has to remember anything. */
 const VALUE = /^([\da-f]{16})\.([\da-f]+)\.([\w.%~!*'()-]+)$/
 
-interface CookieReport {
-  cookie: string
-  id: string
-  new: boolean
-  issued_by: string
-  same_pod: boolean
-  /** False with `same_pod` true: the container has restarted, or two processes share a name. */
-  same_instance: boolean
-}
+const CookieReport = Type.Object({
+  cookie: Type.String({ description: "The cookie's name" }),
+  id: Type.String(),
+  new: Type.Boolean({ description: 'Whether this answer sets it' }),
+  issued_by: Type.String(),
+  same_pod: Type.Boolean(),
+  same_instance: Type.Boolean({
+    description: 'False with `same_pod` true: the container has restarted, or two processes share a name',
+  }),
+})
+type CookieReport = Static<typeof CookieReport>
+
+const Identified = Type.Object(
+  {
+    pod: Type.String(),
+    sticky: Nullable(Type.Boolean(), 'Whether this pod issued the cookie that came back. Null if none did'),
+    browser: CookieReport,
+    session: CookieReport,
+  },
+  { description: 'Which pod issued each cookie' },
+)
 
 export const identify: Routes = (app, { config }) => {
   const { IDENTIFY_BROWSER_COOKIE, IDENTIFY_SESSION_COOKIE, IDENTIFY_SECURE } = config
@@ -52,7 +66,10 @@ export const identify: Routes = (app, { config }) => {
     '/identify',
     {
       config: { access: 'open' },
-      schema: { summary: 'Set a browser and a session cookie, and say whether this pod issued them' },
+      schema: {
+        summary: 'Set a browser and a session cookie, and say whether this pod issued them',
+        response: { 200: Identified },
+      },
     },
     (_request, reply) => {
       const browser = readOrIssue(reply, IDENTIFY_BROWSER_COOKIE, `; Max-Age=${YEAR_SECONDS}`)

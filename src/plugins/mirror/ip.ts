@@ -1,12 +1,13 @@
 import { isIP } from 'node:net'
-import { forwardedElements } from '../../core/describe/forwarded.js'
-import { headerLists } from '../../core/describe/pairs.js'
+import { forwardedElements } from '../../core/describe/headers.js'
+import { headerLists } from '../../core/describe/parameters.js'
 import type { HeaderLists } from '../../core/describe/schema.js'
 import type { Routes } from '../../core/types.js'
 import { plainAddress } from '../../lib/addresses.js'
 import { pairsOf } from '../../lib/http.js'
+import { Content } from '../../lib/schemas.js'
 
-/** The clients that proxies name, the first sender first. */
+/** The clients that proxies name, starting with the original one. */
 function claimedClients(headers: HeaderLists): string[] {
   // Split at every comma: a quote that a client leaves open must not swallow what the proxies append.
   const items = (values: string[]): string[] => values.flatMap((value) => value.split(','))
@@ -30,6 +31,7 @@ export const ip: Routes = (app, { config }) => {
       config: { access: 'open' },
       schema: {
         summary: "The client's address as plain text; TRUST_PROXY decides whether forwarded headers count",
+        response: { 200: Content('text/plain', 'An IPv4 or IPv6 address') },
       },
     },
     (request, reply) => {

@@ -3,13 +3,17 @@ import { readBody } from '../../core/request/bodies.js'
 import { setCallerHeaders, takeOver } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { endToEnd, pairsOf } from '../../lib/http.js'
+import { Content } from '../../lib/schemas.js'
 
 export const mirror: Routes = (app) => {
   app.route({
     method: METHODS,
     url: '/mirror',
     config: { access: 'open', body: 'raw', sandbox: true },
-    schema: { summary: "Answer with the request's own headers and body" },
+    schema: {
+      summary: "Answer with the request's own headers and body",
+      response: { 200: Content('*/*', 'The same bytes, with the same end-to-end headers') },
+    },
     handler: async (request, reply) => {
       const body = await readBody(request, reply)
       setCallerHeaders(reply, endToEnd(pairsOf(request.raw.rawHeaders)))

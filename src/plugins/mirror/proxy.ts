@@ -9,11 +9,11 @@ import { isObject } from '../../lib/json.js'
 import { Closed, HeaderMap, Quantity } from '../../lib/schemas.js'
 import { formatSize, parseSize } from '../../lib/sizes.js'
 import { atField } from '../../lib/validation.js'
-import { showBody } from '../../outbound/answers.js'
-import { failedCheck } from '../../outbound/failure.js'
+import { ShownBody, showBody } from '../../outbound/answers.js'
+import { FailedCheck, failedCheck } from '../../outbound/failure.js'
 import type { Call } from '../../outbound/outbound.js'
 
-const LIMIT_MS = 5000
+const TIMEOUT_MS = 5000
 const MAX_ENTRIES = 100
 const DEFAULT_BODY_BYTES = 64 * 1024
 /** For all the entries of one request together. */
@@ -26,6 +26,18 @@ const Entry = Closed({
   headers: Type.Optional(HeaderMap),
   body: Type.Optional(Type.Boolean({ description: "Also report the answer's body" })),
   max_body: Type.Optional(Quantity('How much of the body to report; 64KiB by default. It implies `body`')),
+})
+
+const Answered = Type.Object({
+  status: Type.Literal('ok'),
+  status_code: Type.Integer(),
+  headers: Type.Record(Type.String(), Type.String()),
+  ...Type.Partial(ShownBody).properties,
+  duration_ms: Type.Number(),
+})
+const Failed = Type.Object({ ...FailedCheck.properties, duration_ms: Type.Number() })
+const Results = Type.Record(Type.String(), Type.Union([Answered, Failed]), {
+  description: "Each entry's result under its URL, with the body if the entry asks for it",
 })
 
 function formEncoded(fields: Record<string, unknown>): string {
@@ -54,7 +66,7 @@ function checkTotal(calls: Call[]): void {
 
 function toCall({ url, method = 'GET', payload, headers: given }: Static<typeof Entry>): Call {
   const headers = headerPairs(given)
-  const call = { url, method: parseMethod(method), headers, timeoutMs: LIMIT_MS, followRedirects: true }
+  const call = { url, method: parseMethod(method), headers, timeoutMs: TIMEOUT_MS, followRedirects: true }
   if (payload === undefined || payload === null) return call
   if (typeof payload === 'string') return { ...call, body: Buffer.from(payload) }
 
@@ -72,6 +84,7 @@ export const proxy: Routes = (app) => {
       schema: {
         summary: 'Call a list of URLs at once, and report each answer',
         body: Type.Array(Entry, { minItems: 1, maxItems: MAX_ENTRIES }),
+        response: { 200: Results },
       },
       // The original's exact words, which clients match on.
       preValidation: async ({ body }) => {
@@ -91,14 +104,14 @@ export const proxy: Routes = (app) => {
           .request({ ...call, headers: [...relayMark(request), ...(call.headers ?? [])], signal })
           .then(
             (answer) => ({
-              status: 'ok',
+              status: 'ok' as const,
               status_code: answer.status,
               headers: joinHeaders(answer.headers),
               ...(call.maxBody !== undefined && showBody(answer)),
             }),
             failedCheck,
           )
-        return [call.url, { ...result, duration_ms: elapsedMs(started) }]
+        return [call.url, { ...result, duration_ms: elapsedMs(started) }] as const
       })
       return Object.fromEntries(await Promise.all(results))
     },

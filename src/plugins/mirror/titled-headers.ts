@@ -1,3 +1,5 @@
+// Apart from the route, so that the benchmark's baselines can import it without Fastify or TypeBox.
+
 /** The same few names arrive again and again, and working out their case is most of what /headers does. */
 const titles = new Map<string, string>()
 const MAX_TITLES = 500

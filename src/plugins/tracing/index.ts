@@ -1,28 +1,171 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { BatchSpanProcessor } from '@opentelemetry/sdk-trace-base'
+import { defaultResource, type Resource, resourceFromAttributes } from '@opentelemetry/resources'
+import {
+  AlwaysOffSampler,
+  AlwaysOnSampler,
+  BasicTracerProvider,
+  BatchSpanProcessor,
+  ParentBasedSampler,
+  type Sampler,
+  type SpanExporter,
+  TraceIdRatioBasedSampler,
+} from '@opentelemetry/sdk-trace-base'
+import { type Config, settingsOf } from '../../config/schema.js'
 import { group } from '../../core/routes/table.js'
-import type { Routes } from '../../core/types.js'
+import type { App, Routes } from '../../core/types.js'
 import { onAbort, withDeadline } from '../../lib/deadline.js'
 import { formatDuration } from '../../lib/durations.js'
+import { ConfigError, codeOf, fromSetting, InputError, messageOf, quote } from '../../lib/errors.js'
+import { checkHeader, isToken } from '../../lib/http.js'
 import { RELEASE } from '../../lib/package.js'
-import { traceCalls } from './client-spans.js'
-import { createExporter } from './exporter.js'
-import { createProvider } from './provider.js'
-import { withSdkEnvironment } from './sdk-environment.js'
-import { type Serving, traceRequests } from './server-spans.js'
+import { maskEmbedded } from '../../lib/secrets.js'
+import { type CurrentTrace, traceCalls, traceRequests } from './spans.js'
+
+/** OpenTelemetry's `name=value,name=value`. An error never quotes the text, which may hold a key. */
+export function parseKeyValues(text = ''): Record<string, string> {
+  const entries = text.split(',').flatMap((entry, i): [string, string][] => {
+    if (entry.trim() === '') return []
+    const mark = entry.indexOf('=')
+    const [name, value] = [entry.slice(0, mark).trim(), entry.slice(mark + 1).trim()]
+    if (mark === -1 || name === '') throw new InputError(`entry ${i + 1} is not name=value`)
+    try {
+      return [[decodeURIComponent(name), decodeURIComponent(value)]]
+    } catch {
+      throw new InputError(`entry ${i + 1} has a broken percent-escape; write % as %25`)
+    }
+  })
+  return Object.fromEntries(entries)
+}
+
+/**
+ * The SDK's constructors read `process.env`, and no option stops them. That would miss `--env-file`, add a variable's
+ * headers to those of the flag that replaces it, and give an infrabin in a test the keys of the process around it.
+ * So while `construct` runs, which must be synchronous, they see this app's variables, less those that are settings of ours.
+ */
+function withSdkEnvironment<T>({ environment }: Config, construct: () => T): T {
+  const ours = new Set(settingsOf().map(([name]) => name))
+  const real = process.env
+  process.env = Object.fromEntries(Object.entries(environment).filter(([name]) => !ours.has(name)))
+  try {
+    return construct()
+  } finally {
+    process.env = real
+  }
+}
+
+function receiverUrl(config: Config): string {
+  if (config.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT) return config.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT
+  const url = new URL(config.OTEL_EXPORTER_OTLP_ENDPOINT ?? 'http://localhost:4318')
+  url.pathname = url.pathname.replace(/\/?$/, '/v1/traces')
+  return url.href
+}
+
+function headersIn(
+  config: Config,
+  variable: `OTEL_EXPORTER_OTLP_${'' | 'TRACES_'}HEADERS`,
+): Record<string, string> {
+  return fromSetting(variable, () => {
+    const headers = parseKeyValues(config[variable])
+    for (const [name, value] of Object.entries(headers)) {
+      // `Authorization: Basic KEY=` puts the key in the name, which the usual error would quote.
+      if (!isToken(name))
+        throw new InputError('what stands before an = is not a header name; write name=value')
+      checkHeader(name, value)
+    }
+    return headers
+  })
+}
+
+/** Only the exporter of the chosen encoding is loaded. */
+async function otlpExporter(config: Config, url: string): Promise<SpanExporter> {
+  const variable = config.OTEL_EXPORTER_OTLP_TRACES_PROTOCOL
+    ? 'OTEL_EXPORTER_OTLP_TRACES_PROTOCOL'
+    : 'OTEL_EXPORTER_OTLP_PROTOCOL'
+  if (config[variable] === 'grpc') {
+    throw new ConfigError([`${variable}: grpc is not supported; use http/protobuf, usually on port 4318`])
+  }
+  const headers = {
+    ...headersIn(config, 'OTEL_EXPORTER_OTLP_HEADERS'),
+    ...headersIn(config, 'OTEL_EXPORTER_OTLP_TRACES_HEADERS'),
+  }
+  const { OTLPTraceExporter } =
+    config[variable] === 'http/json'
+      ? await import('@opentelemetry/exporter-trace-otlp-http')
+      : await import('@opentelemetry/exporter-trace-otlp-proto')
+  return withSdkEnvironment(config, () => new OTLPTraceExporter({ url, headers }))
+}
+
+/** The SDK reports failures only to its global logger, so this wrapper logs when exports fail and recover. */
+async function createExporter({ config, log }: App): Promise<SpanExporter> {
+  const url = receiverUrl(config)
+  const exporter = await otlpExporter(config, url)
+  const shown = maskEmbedded(url)
+  const advice =
+    new URL(url).port === '4317' ? '; 4317 is usually the gRPC port, and OTLP/HTTP is on 4318' : ''
+  let failure: string | undefined
+  log.info(`sending spans to ${shown}`)
+
+  return {
+    export: (spans, done) =>
+      exporter.export(spans, (result) => {
+        const now = result.error && (messageOf(result.error) || (codeOf(result.error) ?? 'no reason given'))
+        if (now && now !== failure) log.warn(`spans are being lost: ${shown}: ${now}${advice}`)
+        if (!now && failure) log.info(`spans reach ${shown} again`)
+        failure = now
+        done(result)
+      }),
+    shutdown: () => exporter.shutdown(),
+  }
+}
+
+/** Paths and user agents are the caller's, and each of the 2048 spans that may wait for export holds them. */
+const MAX_ATTRIBUTE_LENGTH = 1024
+
+function rootSampler({ OTEL_TRACES_SAMPLER: name, OTEL_TRACES_SAMPLER_ARG: text }: Config): Sampler {
+  if (name.endsWith('always_on')) return new AlwaysOnSampler()
+  if (name.endsWith('always_off')) return new AlwaysOffSampler()
+  if (Number(text) >= 0 && Number(text) <= 1) return new TraceIdRatioBasedSampler(Number(text))
+  throw new ConfigError([`OTEL_TRACES_SAMPLER_ARG: ${quote(text)} is not a number from 0 to 1`])
+}
+
+function resourceOf({ config, identity }: App): Resource {
+  const facts = {
+    'service.name': 'infrabin',
+    'service.version': identity.version,
+    'service.instance.id': identity.instance,
+    'host.name': identity.hostname,
+    'k8s.pod.name': config.POD_NAME,
+    'k8s.namespace.name': identity.namespace,
+    'k8s.node.name': identity.node,
+    'cloud.availability_zone': identity.zone,
+    ...fromSetting('OTEL_RESOURCE_ATTRIBUTES', () => parseKeyValues(config.OTEL_RESOURCE_ATTRIBUTES)),
+    ...(config.OTEL_SERVICE_NAME && { 'service.name': config.OTEL_SERVICE_NAME }),
+  }
+  const known = Object.entries(facts).flatMap(([name, value]) => (value ? [[name, value]] : []))
+  return defaultResource().merge(resourceFromAttributes(Object.fromEntries(known)))
+}
+
+/** The provider is never registered globally: several apps may share a process, perhaps with their host's tracing. */
+function createTracer(app: App, exporter: SpanExporter) {
+  const { OTEL_BSP_SCHEDULE_DELAY, OTEL_TRACES_SAMPLER } = app.config
+  const processor = new BatchSpanProcessor(exporter, { scheduledDelayMillis: OTEL_BSP_SCHEDULE_DELAY })
+  const root = rootSampler(app.config)
+  const provider = new BasicTracerProvider({
+    resource: resourceOf(app),
+    sampler: OTEL_TRACES_SAMPLER.startsWith('parentbased_') ? new ParentBasedSampler({ root }) : root,
+    spanLimits: { attributeValueLengthLimit: MAX_ATTRIBUTE_LENGTH },
+    spanProcessors: [processor],
+  })
+  return { processor, tracer: provider.getTracer('infrabin', RELEASE) }
+}
 
 /** A receiver that is down must not hold the pod until the kubelet kills it. */
 const LAST_FLUSH_MS = 3000
 
 const tracing: Routes = async (app, { config }) => {
   const exporter = await createExporter(app)
-  const { processor, tracer } = withSdkEnvironment(config, () => {
-    const processor = new BatchSpanProcessor(exporter, {
-      scheduledDelayMillis: config.OTEL_BSP_SCHEDULE_DELAY,
-    })
-    return { processor, tracer: createProvider(app, processor).getTracer('infrabin', RELEASE) }
-  })
-  const current = new AsyncLocalStorage<Serving | undefined>()
+  const { processor, tracer } = withSdkEnvironment(config, () => createTracer(app, exporter))
+  const current: CurrentTrace = new AsyncLocalStorage()
   traceRequests(app, tracer, current)
   app.outbound.interceptor = traceCalls(tracer, current)
 

@@ -33,8 +33,11 @@ t.test('JSON parses however it was saved, and says why when it does not', async 
     ['', /empty/],
     ['{"a":', /not valid JSON/],
     ['['.repeat(5000), /nested deeper/],
-  ])
-    t.match(await describe('application/json', body), { body, parse_error: why, json: undefined })
+  ]) {
+    const described = await describe('application/json', body)
+    t.strictSame([described.body, described.json], [body, undefined])
+    t.match(described.parse_error, why)
+  }
 })
 
 t.test('a long body comes back whole, wherever its pieces end', async (t) => {
@@ -95,9 +98,10 @@ t.test('compressed bodies are decoded within the limit', async (t) => {
 
 t.test('multipart shows every part, also those that are no form field', async (t) => {
   const body = 'preamble\r\n--b \r\n\r\nbare\r\n--bc\r\n--b\r\nX-A: 1\r\n 2\r\n\r\n--b--\r\nepilogue'
-  t.hasStrict((await describe(MULTIPART, body)).parts, [
-    { name: null, raw_headers: [], body: 'bare\r\n--bc' },
-    { raw_headers: [['X-A', '1 2']], body: '' },
+  const unnamed = { name: null, filename: null, content_type: null, body_encoding: 'utf8' }
+  t.strictSame((await describe(MULTIPART, body)).parts, [
+    { ...unnamed, raw_headers: [], body: 'bare\r\n--bc', body_size: 10 },
+    { ...unnamed, raw_headers: [['X-A', '1 2']], body: '', body_size: 0 },
   ])
   for (const [type, broken, why] of [
     ['multipart/form-data', 'x', /no boundary/],

@@ -1,11 +1,13 @@
 import { isDeepStrictEqual } from 'node:util'
 import fc from 'fast-check'
 import t from 'tap'
-import { describeBasicAuth, describeJwt } from '../../../dist/core/describe/credentials.js'
-import { describeForwarded } from '../../../dist/core/describe/forwarded.js'
-import { cookiePairs, headerLists, queryPairs } from '../../../dist/core/describe/pairs.js'
-import { parameters } from '../../../dist/core/describe/parameters.js'
-import { describeTrace } from '../../../dist/core/describe/trace.js'
+import {
+  describeBasicAuth,
+  describeForwarded,
+  describeJwt,
+  describeTrace,
+} from '../../../dist/core/describe/headers.js'
+import { cookiePairs, headerLists, parameters, queryPairs } from '../../../dist/core/describe/parameters.js'
 import { holds } from '../../support/properties.js'
 
 const TRACE = '0af7651916cd43dd8448eb211c80319c'

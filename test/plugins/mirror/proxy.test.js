@@ -13,6 +13,36 @@ const redirector = (t) =>
     response.writeHead(Number(query.get('code') ?? 302), { location: query.get('to') ?? '/again' }).end()
   })
 
+/** `cases` are URLs, each with the reason that it must fail for. */
+async function failsWith(t, cases) {
+  const { json } = await (await serve(t)).post(
+    '/proxy',
+    Object.keys(cases).map((url) => ({ url })),
+  )
+  for (const [url, reason] of Object.entries(cases))
+    t.match(json[url], { status: 'error', reason, code: /^[A-Z_]+$/, detail: /\w/ }, url)
+}
+
+// Alone, because it has much to send within the route's five seconds.
+await t.test('a payload may be as large as MAX_BODY_SIZE lets it, for several callers at once', async (t) => {
+  const [pod, web] = [await serve(t), await httpServer(t)]
+  const entry = { url: web.url, method: 'POST', payload: 'x'.repeat(9 * 2 ** 20) }
+  await Promise.all([1, 2, 3, 4].map(() => one(pod, entry)))
+  t.strictSame(
+    web.requests.map(({ body }) => body.length),
+    Array(4).fill(9 * 2 ** 20),
+  )
+  t.ok(await until(() => pod.app.buffered.bytes === 0))
+})
+
+// The next test waits out those five seconds, and the others run meanwhile.
+t.jobs = 2
+
+t.test('a silent target times out', async (t) => {
+  const { address } = await tcpServer(t)
+  await failsWith(t, { [`https://${address}`]: 'ConnectTimeout', [`http://${address}`]: 'ReadTimeout' })
+})
+
 t.test('reports status and headers as the target spelled them', async (t) => {
   const web = await httpServer(t, (_request, response) =>
     response.writeHead(418, ['x-MiXed', '1', 'X-Mixed', '2']).end(),
@@ -50,17 +80,6 @@ t.test('a payload goes as text, JSON or a form', async (t) => {
   )
 })
 
-t.test('a payload may be as large as MAX_BODY_SIZE lets it, for several callers at once', async (t) => {
-  const [pod, web] = [await serve(t), await httpServer(t)]
-  const entry = { url: web.url, method: 'POST', payload: 'x'.repeat(9 * 2 ** 20) }
-  await Promise.all([1, 2, 3, 4].map(() => one(pod, entry)))
-  t.strictSame(
-    web.requests.map(({ body }) => body.length),
-    Array(4).fill(9 * 2 ** 20),
-  )
-  t.ok(await until(() => pod.app.buffered.bytes === 0))
-})
-
 t.test('a bad list is a 400, and nothing is called', async (t) => {
   const [{ post }, web] = [await serve(t), await httpServer(t)]
   const { url } = web
@@ -95,7 +114,7 @@ t.test('entries run at once', async (t) => {
 })
 
 t.test("each failure has the original's reason", async (t) => {
-  const [silent, plain, loop] = [await tcpServer(t), await httpServer(t), await redirector(t)]
+  const [plain, loop] = [await httpServer(t), await redirector(t)]
   const untrusted = await httpServer(t, undefined, { tls: await certificate() })
   const babbler = await tcpServer(t, (socket) => socket.end('SSH-2.0\r\n'))
   const cases = {
@@ -106,18 +125,11 @@ t.test("each failure has the original's reason", async (t) => {
     'http://127.0.0.1:9': 'ConnectionError',
     'http://unknown.test': 'ConnectionError',
     [`http://${babbler.address}`]: 'ConnectionError',
-    [`https://${silent.address}`]: 'ConnectTimeout',
-    [`http://${silent.address}`]: 'ReadTimeout',
     [untrusted.url]: 'SSLError',
     [`https://${plain.address}`]: 'SSLError',
     [loop.url]: 'TooManyRedirects',
   }
-  const { json } = await (await serve(t)).post(
-    '/proxy',
-    Object.keys(cases).map((url) => ({ url })),
-  )
-  for (const [url, reason] of Object.entries(cases))
-    t.match(json[url], { status: 'error', reason, code: /^[A-Z_]+$/, detail: /\w/ }, url)
+  await failsWith(t, cases)
 })
 
 t.test('redirects keep a body only for 307 and 308, and credentials only for the same origin', async (t) => {

@@ -1,8 +1,11 @@
+import { gunzipSync } from 'node:zlib'
 import { trace } from '@opentelemetry/api'
 import fc from 'fast-check'
 import t from 'tap'
-import { parseKeyValues } from '../../../dist/plugins/tracing/key-values.js'
+import { parseKeyValues } from '../../../dist/plugins/tracing/index.js'
+import { tempFile } from '../../support/files.js'
 import { otlpReceiver, outline } from '../../support/otlp-receiver.js'
+import { serveProcess } from '../../support/process.js'
 import { holds, neverCrashes } from '../../support/properties.js'
 import { CLOSED_PORT, httpServer, tcpServer } from '../../support/servers.js'
 import { serve } from '../../support/service.js'
@@ -14,6 +17,59 @@ async function traced(t, env) {
   const receiver = await otlpReceiver(t)
   return { receiver, ...(await serve(t, { ...receiver.env, ...env })) }
 }
+
+async function firstExport(pod, receiver) {
+  await pod.request('/')
+  return until(() => receiver.requests[0], 'an export')
+}
+
+// Alone, because it changes the process's environment.
+await t.test('an infrabin inside another program takes nothing from its environment', async (t) => {
+  const around = { OTEL_EXPORTER_OTLP_HEADERS: 'x-key=hunter2', OTEL_SPAN_ATTRIBUTE_COUNT_LIMIT: '1' }
+  const real = Object.assign(process.env, around)
+  t.teardown(() => {
+    for (const name of Object.keys(around)) delete real[name]
+  })
+  const receiver = await otlpReceiver(t)
+  const { headers } = await firstExport(await serve(t, receiver.env), receiver)
+  t.equal(headers['x-key'], undefined)
+  t.equal(receiver.spans()[0].droppedAttributesCount, 0)
+  t.ok(process.env === real, 'and leaves it as it was')
+})
+
+// Alone, because it must see the request in flight.
+await t.test('shutdown flushes the spans of requests that end during the drain', async (t) => {
+  const { receiver, request, service, app } = await traced(t, { OTEL_BSP_SCHEDULE_DELAY: '3600000' })
+  const slow = request('/delay/0.5')
+  await until(() => app.metrics.inFlight === 1)
+  await service.stop()
+  t.equal((await slow).status, 200)
+  t.match(await receiver.received(1), [{ attributes: { 'url.path': '/delay/0.5' } }])
+})
+
+// Some of these mostly wait, and others run meanwhile.
+t.jobs = 2
+
+t.test('a receiver that refuses or hangs is logged, and stops nothing', async (t) => {
+  let status = 400
+  const picky = await httpServer(t, (_request, response) => response.writeHead(status).end())
+  const pod = await serve(t, {
+    OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: `${picky.url}/in`,
+    OTEL_BSP_SCHEDULE_DELAY: '10',
+  })
+  await pod.request('/')
+  t.match(await pod.logged(/spans are being lost: .*\/in: Bad Request/), { level: 'warn' })
+  t.hasStrict(picky.requests[0], { url: '/in', headers: { 'content-type': 'application/x-protobuf' } })
+  status = 200
+  await pod.request('/')
+  await pod.logged(/spans reach .* again/)
+
+  const silent = await tcpServer(t)
+  const stuck = await serve(t, { OTEL_EXPORTER_OTLP_ENDPOINT: `http://${silent.address}` })
+  t.equal((await stuck.request('/')).status, 200)
+  await stuck.service.stop()
+  await stuck.logged(/last spans are lost/)
+})
 
 t.test("a request's span names its route, its pod and its outcome", async (t) => {
   const { request, receiver, logged } = await traced(t, {
@@ -140,36 +196,6 @@ t.test('an injected fault and a client that leaves show in the span', async (t) 
   )
 })
 
-t.test('shutdown flushes the spans of requests that end during the drain', async (t) => {
-  const { receiver, request, service, app } = await traced(t, { OTEL_BSP_SCHEDULE_DELAY: '3600000' })
-  const slow = request('/delay/0.5')
-  await until(() => app.metrics.inFlight === 1)
-  await service.stop()
-  t.equal((await slow).status, 200)
-  t.match(await receiver.received(1), [{ attributes: { 'url.path': '/delay/0.5' } }])
-})
-
-t.test('a receiver that refuses or hangs is logged, and stops nothing', async (t) => {
-  let status = 400
-  const picky = await httpServer(t, (_request, response) => response.writeHead(status).end())
-  const pod = await serve(t, {
-    OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: `${picky.url}/in`,
-    OTEL_BSP_SCHEDULE_DELAY: '10',
-  })
-  await pod.request('/')
-  t.match(await pod.logged(/spans are being lost: .*\/in: Bad Request/), { level: 'warn' })
-  t.hasStrict(picky.requests[0], { url: '/in', headers: { 'content-type': 'application/x-protobuf' } })
-  status = 200
-  await pod.request('/')
-  await pod.logged(/spans reach .* again/)
-
-  const silent = await tcpServer(t)
-  const stuck = await serve(t, { OTEL_EXPORTER_OTLP_ENDPOINT: `http://${silent.address}` })
-  t.equal((await stuck.request('/')).status, 200)
-  await stuck.service.stop()
-  await stuck.logged(/last spans are lost/)
-})
-
 t.test('tracing can be switched off, or sampled down to nothing', async (t) => {
   for (const env of [
     { OTEL_SDK_DISABLED: 'true' },
@@ -210,4 +236,14 @@ t.test('lists of keys and values', async (t) => {
       return entry[0] === name && entry[1] === value
     },
   )
+})
+
+t.test("the SDK's own variables work in --env-file, and a flag replaces a variable", async (t) => {
+  const receiver = await otlpReceiver(t)
+  const file = tempFile(t, 'OTEL_EXPORTER_OTLP_COMPRESSION=gzip\n')
+  const env = { ...receiver.env, OTEL_EXPORTER_OTLP_HEADERS: 'x-old=1' }
+  const pod = await serveProcess(t, env, ['--env-file', file, '--otel-exporter-otlp-headers', 'x-new=2'])
+  const { headers, body } = await firstExport(pod, receiver)
+  t.strictSame([headers['x-old'], headers['x-new'], headers['content-encoding']], [undefined, '2', 'gzip'])
+  t.match(String(gunzipSync(body)), /"name":"GET \/"/)
 })

@@ -4,7 +4,7 @@ import { InputError, quote } from '../../../lib/errors.js'
 /** What each `:name`, and `*`, stood for in a request's path, still percent-encoded. */
 export type PathMatch = Map<string, string>
 
-export interface Segment {
+interface Segment {
   raw: string
   decoded: string
 }
@@ -53,7 +53,7 @@ export class PathPattern {
     return rest.length === 0 || (rest.length === 1 && rest[0]?.raw === '') ? match : undefined
   }
 
-  /** Whether the route with this template takes the very path that the pattern spells. */
+  /** Whether the route with this template matches every path that the pattern does. */
   isWithin(template: string): boolean {
     const route = segmentsOf(template.replace(/\/$/, '')).map(({ raw }) => raw)
     const open = route.at(-1) === '*'
@@ -64,3 +64,24 @@ export class PathPattern {
     return fits && fixed.every((segment, i) => segment.startsWith(':') || segment === this.fixed[i]?.decoded)
   }
 }
+
+const PLACEHOLDER = /\{([\w-]+|\*)\}/g
+
+export function placeholdersIn(template: string): string[] {
+  return [...template.matchAll(PLACEHOLDER)].map(([, name]) => name ?? '')
+}
+
+/** Braces around anything but one of the path's parameters stay, since JSON and CSS are full of them. */
+export function fill(template: string, match: PathMatch, escaped: (raw: string) => string): string {
+  return template.replace(PLACEHOLDER, (whole, name: string) => {
+    const raw = match.get(name)
+    return raw === undefined ? whole : escaped(raw)
+  })
+}
+
+/** For a header or a URL. It stays percent-encoded, so it holds no line break. */
+export const asUrlText = (raw: string): string =>
+  raw.replace(
+    /[^\x21-\x7e]|[#"\\]/g,
+    (char) => `%${char.charCodeAt(0).toString(16).padStart(2, '0').toUpperCase()}`,
+  )

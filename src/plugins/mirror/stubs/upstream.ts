@@ -10,7 +10,7 @@ import type { TlsOptions } from '../../../outbound/sockets.js'
 import { parseUrl } from '../../../outbound/target.js'
 import type { UpstreamEntry } from './format.js'
 import type { PathMatch, PathPattern } from './path-pattern.js'
-import { asUrlText, fill, placeholdersIn } from './template.js'
+import { asUrlText, fill, placeholdersIn } from './path-pattern.js'
 
 export interface Upstream {
   /** It alone decides where the connection goes. Nothing of a request is ever parsed as a URL. */

@@ -17,6 +17,9 @@ import { until } from '../../../support/until.js'
 
 const proxyTo = (t, proxy, env) => serve(t, { STUBS: JSON.stringify([{ path: '/api/*', proxy }]), ...env })
 
+// Some of these mostly wait, and others run meanwhile.
+t.jobs = 2
+
 t.test('bytes and headers pass unchanged both ways, whatever the egress policy says', async (t) => {
   const [sent, packed] = [randomBytes(500_000), gzipSync(randomBytes(500_000))]
   const upstream = await httpServer(t, (_request, response) => {

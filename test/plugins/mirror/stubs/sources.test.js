@@ -2,13 +2,36 @@ import { mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import fc from 'fast-check'
 import t from 'tap'
-import { parseStubLine } from '../../../../dist/plugins/mirror/stubs/line.js'
+import { parseStubLine } from '../../../../dist/plugins/mirror/stubs/format.js'
+import { stubsFromDocument } from '../../../../dist/plugins/mirror/stubs/index.js'
 import { PathPattern, segmentsOf } from '../../../../dist/plugins/mirror/stubs/path-pattern.js'
-import { stubsFromDocument } from '../../../../dist/plugins/mirror/stubs/sources.js'
 import { savedForms, tempDir, tempFile } from '../../../support/files.js'
 import { infrabin, serveProcess } from '../../../support/process.js'
 import { holds, neverCrashes } from '../../../support/properties.js'
 import { serve } from '../../../support/service.js'
+
+// Some of these mostly wait, and others run meanwhile.
+t.jobs = 2
+
+t.test("a ConfigMap's symlink swap reloads the file, and a broken one keeps the old stubs", async (t) => {
+  const dir = tempDir(t)
+  const publish = (version, text) => {
+    mkdirSync(join(dir, version))
+    writeFileSync(join(dir, version, 'stubs.yaml'), text)
+    symlinkSync(version, join(dir, '..new'))
+    renameSync(join(dir, '..new'), join(dir, '..data'))
+  }
+  publish('1', '- {path: /a, body: one}')
+  symlinkSync('..data/stubs.yaml', join(dir, 'stubs.yaml'))
+  const { request, logged } = await serve(t, { STUBS_FILE: join(dir, 'stubs.yaml') })
+
+  publish('2', '- {path: /a, body: two}\n- {status: 200}')
+  await logged(/stubs.yaml: line 2: .*path: is required; the last good version stays/)
+  t.equal((await request('/a')).text, 'one')
+  publish('3', '- {path: /a, body: three}')
+  await logged(/STUBS_FILE: reloaded/)
+  t.equal((await request('/a')).text, 'three')
+})
 
 t.test('flags come first, then STUBS, then the file', async (t) => {
   const env = {
@@ -79,26 +102,6 @@ t.test('a mistake is named with its line', async (t) => {
   t.throws(() => stubsFromDocument(app, '# nothing', folder), /empty/)
   t.throws(() => stubsFromDocument(app, '- path: /a\n'.repeat(1001), folder), /limit of 1000/)
   await t.rejects(serve(t, { STUBS_FILE: join(folder, 'gone') }), /STUBS_FILE: cannot read/)
-})
-
-t.test("a ConfigMap's symlink swap reloads the file, and a broken one keeps the old stubs", async (t) => {
-  const dir = tempDir(t)
-  const publish = (version, text) => {
-    mkdirSync(join(dir, version))
-    writeFileSync(join(dir, version, 'stubs.yaml'), text)
-    symlinkSync(version, join(dir, '..new'))
-    renameSync(join(dir, '..new'), join(dir, '..data'))
-  }
-  publish('1', '- {path: /a, body: one}')
-  symlinkSync('..data/stubs.yaml', join(dir, 'stubs.yaml'))
-  const { request, logged } = await serve(t, { STUBS_FILE: join(dir, 'stubs.yaml') })
-
-  publish('2', '- {path: /a, body: two}\n- {status: 200}')
-  await logged(/stubs.yaml: line 2: .*path: is required; the last good version stays/)
-  t.equal((await request('/a')).text, 'one')
-  publish('3', '- {path: /a, body: three}')
-  await logged(/STUBS_FILE: reloaded/)
-  t.equal((await request('/a')).text, 'three')
 })
 
 t.test('properties', async (t) => {

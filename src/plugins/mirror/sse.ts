@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Type } from '@sinclair/typebox'
-import { EventStream } from '../../../core/response/event-stream.js'
-import type { Routes } from '../../../core/types.js'
-import { parseSpan } from '../../../lib/durations.js'
-import { InputError, named, quote } from '../../../lib/errors.js'
+import { EventStream } from '../../core/response/event-stream.js'
+import type { Routes } from '../../core/types.js'
+import { parseSpan } from '../../lib/durations.js'
+import { InputError, named, quote } from '../../lib/errors.js'
+import { Content, NoBody } from '../../lib/schemas.js'
 
 const MIN_INTERVAL_MS = 10
 
@@ -33,6 +34,10 @@ export const sse: Routes = (app) => {
       schema: {
         summary: 'Server-sent events with a counter and the time, resumed from Last-Event-ID',
         querystring: Query,
+        response: {
+          200: Content('text/event-stream', 'Events whose data is JSON with `count`, `time` and `pod`'),
+          204: NoBody('Last-Event-ID has reached `count`'),
+        },
       },
     },
     async (request, reply) => {

@@ -3,10 +3,17 @@ import { once } from 'node:events'
 import fc from 'fast-check'
 import t from 'tap'
 import { WebSocket } from 'ws'
-import { rawCall, rawSocket } from '../../../support/client.js'
-import { SEEDED } from '../../../support/properties.js'
-import { serve } from '../../../support/service.js'
-import { until } from '../../../support/until.js'
+import { rawCall, rawSocket } from '../../support/client.js'
+import { SEEDED } from '../../support/properties.js'
+import { serve } from '../../support/service.js'
+import { until } from '../../support/until.js'
+
+function events(text) {
+  return [...text.matchAll(/^id: (\d+)\ndata: (.*)\n\n/gm)].map(([, id, data]) => ({
+    id: Number(id),
+    ...JSON.parse(data),
+  }))
+}
 
 const HANDSHAKE = {
   connection: 'Upgrade',
@@ -28,6 +35,58 @@ async function connect(t, url, protocols) {
   }
   return Object.assign(socket, { closed, headers, echo })
 }
+
+// Some of these mostly wait, and others run meanwhile.
+t.jobs = 3
+
+t.test('/sse counts, uncompressed and unbuffered', async (t) => {
+  const { request } = await serve(t, { POD_NAME: 'a' })
+  const { headers, text } = await request('/sse?interval=10ms&count=3', {
+    headers: { 'accept-encoding': 'gzip' },
+  })
+  t.match(headers, {
+    'content-type': /^text\/event-stream/,
+    'x-accel-buffering': 'no',
+    'x-infrabin-pod': 'a',
+  })
+  t.notOk(headers['content-encoding'])
+  t.match(
+    events(text),
+    [1, 2, 3].map((id) => ({ id, count: id, pod: 'a', time: /^\d{4}-.*Z$/ })),
+  )
+  t.hasStrict(await request('/sse', { method: 'HEAD' }), { status: 200, text: '' })
+})
+
+t.test('/sse resumes from Last-Event-ID, and tells a browser when there is no more', async (t) => {
+  const { request } = await serve(t)
+  const after = (id) => request('/sse?interval=10ms&count=9', { headers: { 'last-event-id': id } })
+  t.strictSame(
+    events((await after('7')).text).map(({ id }) => id),
+    [8, 9],
+  )
+  t.equal((await after('9')).status, 204)
+  t.match(await after('x'), { status: 400, text: /Last-Event-ID/ })
+})
+
+t.test('/sse names bad input', async (t) => {
+  const { request } = await serve(t)
+  t.match(await request('/sse?interval=0'), { status: 400, text: /interval: .*the least is 10ms/ })
+  t.match(await request('/sse?interval=soon'), { status: 400, text: /interval: / })
+  t.match(await request('/sse?count=0'), { status: 400, text: /count/ })
+})
+
+t.test('an endless stream ends when its client leaves, and cleanly when the pod drains', async (t) => {
+  const { port, logged, service } = await serve(t, { SHUTDOWN_TIMEOUT: '1h' })
+  const [leaves, stays] = [await rawSocket(port), await rawSocket(port)]
+  for (const socket of [leaves, stays]) {
+    socket.write('GET /sse?interval=1h HTTP/1.1\r\n\r\n')
+    await until(() => socket.received().includes('id: 1'))
+  }
+  leaves.destroy()
+  t.match(await logged({ path: '/sse' }), { status: 200 })
+  await service.stop()
+  t.match(await stays.ended, /\r\n0\r\n\r\n$/)
+})
 
 t.test('/ws echoes on every HTTP port, and is counted', async (t) => {
   const env = { HTTPS_PORT: '0', H2C_PORT: '0', BASE_PATH: '/base', POD_NAME: 'a' }
@@ -63,7 +122,7 @@ t.test('any message comes back the same', async (t) => {
   await t.resolves(fc.assert(fc.asyncProperty(messages, same), { ...SEEDED, numRuns: 200 }))
 })
 
-t.test('it can be disabled and faulted', async (t) => {
+t.test('/ws can be disabled and faulted', async (t) => {
   await t.rejects(connect(t, `${(await serve(t, { DISABLED_ROUTES: '/ws' })).url}/ws`), /404/)
   const { url, post } = await serve(t)
   await post('/faults', { delay: '20ms' })
@@ -94,7 +153,7 @@ t.test('an Upgrade header on another route changes nothing', async (t) => {
   t.match(await rawCall(port, 'GET /ws HTTP/1.0\r\n\r\n'), { status: 426, body: /HTTP\/1.0/ })
 })
 
-t.test('limits close it with their code', async (t) => {
+t.test('limits close a WebSocket with their code', async (t) => {
   const { url, app, logged } = await serve(t, { MAX_BODY_SIZE: '1KiB', MAX_BUFFERED_SIZE: '1KiB' })
   const large = await connect(t, `${url}/ws`)
   large.send(Buffer.alloc(2000))

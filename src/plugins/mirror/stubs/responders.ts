@@ -1,0 +1,236 @@
+import { statSync } from 'node:fs'
+import { open, realpath, stat } from 'node:fs/promises'
+import { basename, extname, join, resolve, sep } from 'node:path'
+import { unescape as percentDecoded } from 'node:querystring'
+import { pipeline } from 'node:stream'
+import type { FastifyReply } from 'fastify'
+import { contentType } from 'mime-types'
+import { mediaType } from '../../../core/describe/parameters.js'
+import { readBody } from '../../../core/request/bodies.js'
+import { exchangeOf } from '../../../core/request/exchange.js'
+import {
+  isBodiless,
+  replaceHeaders,
+  SANDBOX_HEADERS,
+  setCallerHeaders,
+  takeOver,
+} from '../../../core/response/replies.js'
+import type { App } from '../../../core/types.js'
+import { codeOf, HttpError, InputError, messageOf, quote } from '../../../lib/errors.js'
+import { type HeaderPairs, headerPairs, headerValue, isConnectionHeader, pairsOf } from '../../../lib/http.js'
+import { escapeMarkup } from '../../../lib/text.js'
+import { splitUrl } from '../../../lib/urls.js'
+import { atField, SchemaError } from '../../../lib/validation.js'
+import { echoHandler, requireEcho } from '../echo.js'
+import type { StubEntry } from './format.js'
+import { asUrlText, fill, type PathMatch, type PathPattern, placeholdersIn } from './path-pattern.js'
+import { forward } from './proxy.js'
+import { parseUpstream, type Upstream } from './upstream.js'
+
+/** Answers a request that matched. If it throws before the answer begins, the error is the answer. */
+export type Responder = (reply: FastifyReply, match: PathMatch) => unknown
+
+/** The status and headers that the operator wrote. They win over those that the kind of stub would give. */
+interface Head {
+  status: number | undefined
+  headers: HeaderPairs
+}
+
+function filledHeaders({ headers }: Head, match: PathMatch): HeaderPairs {
+  // No leading slash comes from the caller: after `Location: /` it would make the rest a host name.
+  const escaped = (raw: string): string => asUrlText(raw).replace(/^\/+/, '')
+  return headers.map(([name, value]) => [name, fill(value, match, escaped)])
+}
+
+/** `sandbox` is for a body or a type that the caller can influence. */
+function setHead(reply: FastifyReply, head: Head, match: PathMatch, sandbox: boolean): FastifyReply {
+  replaceHeaders(reply, filledHeaders(head, match))
+  if (head.status !== undefined) reply.code(head.status)
+  return sandbox ? reply.headers(SANDBOX_HEADERS) : reply
+}
+
+const asText = (raw: string): string => percentDecoded(asUrlText(raw))
+const asJsonText = (raw: string): string => JSON.stringify(asText(raw)).slice(1, -1)
+const asMarkupText = (raw: string): string => escapeMarkup(asText(raw))
+
+/** Escapes a piece of the caller's path, as sent, for a body of this type. */
+function escapeFor(contentType: string): (raw: string) => string {
+  const type = mediaType(contentType)
+  if (/[/+]json$/.test(type)) return asJsonText
+  return /[/+](html|xml)$/.test(type) ? asMarkupText : asText
+}
+
+/** By hand, because Fastify would replace a Content-Type that is missing or that it cannot parse. */
+function sendBytes(reply: FastifyReply, bytes: Buffer): void {
+  if (reply.statusCode !== 204 && reply.statusCode !== 304) reply.header('content-length', bytes.length)
+  takeOver(reply).end(bytes)
+}
+
+function looksLikeJson(template: string, pattern: PathPattern): boolean {
+  try {
+    const sample = fill(template, new Map(pattern.names.map((name) => [name, '1'])), String)
+    return typeof JSON.parse(sample) === 'object'
+  } catch {
+    return false
+  }
+}
+
+/** A string is sent as it is, anything else as JSON. */
+function bodyResponder(head: Head, body: unknown, pattern: PathPattern): Responder {
+  const given = body ?? ''
+  const template = typeof given === 'string' ? given : JSON.stringify(given)
+  const isJson = typeof given !== 'string' || looksLikeJson(template, pattern)
+  const type = isJson ? 'application/json; charset=utf-8' : 'text/plain; charset=utf-8'
+  const chosenType = headerValue(head.headers, 'content-type')
+  const escaped = escapeFor(chosenType ?? type)
+  const varies = placeholdersIn(template + chosenType).some((name) => pattern.names.includes(name))
+  const constant = varies ? undefined : Buffer.from(template)
+
+  return (reply, match) => {
+    if (template !== '') reply.header('content-type', type)
+    sendBytes(setHead(reply, head, match, varies), constant ?? Buffer.from(fill(template, match, escaped)))
+  }
+}
+
+/** The request's own bytes, with the headers that say how to read them. */
+function mirrorResponder(head: Head): Responder {
+  return async (reply, match) => {
+    const bytes = await readBody(reply.request, reply)
+    const pairs = pairsOf(reply.request.raw.rawHeaders)
+    setCallerHeaders(
+      reply,
+      pairs.filter(([name]) => /^content-(type|encoding)$/i.test(name)),
+    )
+    sendBytes(setHead(reply, head, match, true), bytes)
+  }
+}
+
+function echoResponder(head: Head, app: App): Responder {
+  requireEcho(app)
+  const echo = echoHandler(app)
+  return (reply, match) => echo(reply.request, reply.code(head.status ?? 200), filledHeaders(head, match))
+}
+
+const ABSENT = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP']
+
+function requireKind(path: string, kind: 'file' | 'folder'): void {
+  let found: string
+  try {
+    const stats = statSync(path)
+    found = stats.isDirectory() ? 'folder' : stats.isFile() ? 'file' : 'device or a pipe'
+  } catch (error) {
+    throw new InputError(codeOf(error) === 'ENOENT' ? `there is no ${kind} ${path}` : messageOf(error))
+  }
+  if (found !== kind) throw new InputError(`${path} is a ${found}, not a ${kind}`)
+}
+
+const noFile = (name: string): HttpError => new HttpError(404, `the stub has no file ${quote(name)}`)
+
+/** A failure of the file system, in words that leave out where the pod keeps its files. */
+function fileError(error: unknown, name: string): unknown {
+  const code = codeOf(error)
+  if (code === undefined) return error
+  return ABSENT.includes(code)
+    ? noFile(name)
+    : new HttpError(500, `the stub cannot read ${quote(name)}: ${code}`)
+}
+
+/** `name` gives the type: behind a symlink, `path` may have another extension. */
+async function sendFile(reply: FastifyReply, head: Head, match: PathMatch, path: string, name: string) {
+  // Opening a pipe would wait for a writer.
+  if (!(await stat(path)).isFile()) throw noFile(name)
+  const file = await open(path)
+  try {
+    const { size } = await file.stat()
+    reply.header('content-type', contentType(extname(name)) || 'application/octet-stream')
+    const typeVaries = head.headers.some(
+      ([key, value]) => /^content-type$/i.test(key) && placeholdersIn(value).length > 0,
+    )
+    const response = takeOver(setHead(reply, head, match, typeVaries).header('content-length', size))
+    if (size === 0 || reply.request.method === 'HEAD') return void response.end()
+    const content = file.createReadStream({ end: size - 1, autoClose: false })
+    // A file that shrank leaves the answer short, and the client would wait for the rest.
+    content.once('end', () => content.bytesRead < size && response.destroy())
+    await new Promise((done) => pipeline(content, response, done))
+  } finally {
+    await file.close()
+  }
+}
+
+/** Read for each request, so a changed file is served at once. */
+function fileResponder(head: Head, path: string): Responder {
+  requireKind(path, 'file')
+  const name = basename(path)
+  return (reply, match) =>
+    sendFile(reply, head, match, path, name).catch((error) => Promise.reject(fileError(error, name)))
+}
+
+/** Hidden names cover `..`, `.git` and the `..data` of a mounted ConfigMap. */
+function isHidden(name: string): boolean {
+  return (
+    name.includes('\0') || name.split(/[/\\]/).some((part) => part.startsWith('.') && part !== '.well-known')
+  )
+}
+
+function folderResponder(head: Head, folder: string, pattern: PathPattern): Responder {
+  if (!pattern.hasRest) throw new InputError('needs a path that ends in /*, which names the file')
+  requireKind(folder, 'folder')
+
+  /** Symlinks are followed, as a mounted ConfigMap is made of them, but not out of the folder. */
+  const locate = async (name: string): Promise<string> => {
+    if (isHidden(name)) throw noFile(name)
+    const [root, path] = await Promise.all([realpath(folder), realpath(join(folder, name))])
+    if (!join(path, sep).startsWith(join(root, sep))) throw noFile(name)
+    return path
+  }
+
+  return async (reply, match) => {
+    const name = percentDecoded(asUrlText(match.get('*') ?? ''))
+    try {
+      const path = await locate(name)
+      if (!(await stat(path)).isDirectory()) return await sendFile(reply, head, match, path, name)
+      const index = join(name, 'index.html')
+      const indexPath = await locate(index)
+      const asked = splitUrl(exchangeOf(reply.request.raw).url)
+      if (asked.path.endsWith('/')) return await sendFile(reply, head, match, indexPath, index)
+      // The page's relative links need the slash. A relative redirect holds behind any ingress prefix.
+      const last = asked.path.slice(asked.path.lastIndexOf('/') + 1)
+      reply.redirect(asUrlText(`./${last}/${asked.query && `?${asked.query}`}`), 307)
+    } catch (error) {
+      throw fileError(error, name)
+    }
+  }
+}
+
+function proxyResponder(head: Head, upstream: Upstream): Responder {
+  return (reply, match) => forward(reply, upstream, match, () => setHead(reply, head, match, true))
+}
+
+function parseHeaders(given: StubEntry['headers']): HeaderPairs {
+  const pairs = headerPairs(given)
+  const own = pairs.find(([name]) => isConnectionHeader(name) || /^x-infrabin-/i.test(name))?.[0]
+  if (own !== undefined) throw new SchemaError([own], 'is set by infrabin itself')
+  return pairs
+}
+
+const KINDS = ['body', 'file', 'folder', 'mirror', 'echo', 'proxy'] as const
+
+export function responderFor(app: App, entry: StubEntry, pattern: PathPattern, base: string): Responder {
+  // `body: false` is a JSON body, but `echo: false` is no echo.
+  const [kind = 'body', second] = KINDS.filter((each) =>
+    each === 'body' ? entry.body !== undefined : entry[each] !== undefined && entry[each] !== false,
+  )
+  if (second) throw new SchemaError([second], `cannot go with ${kind}; a stub has one of ${KINDS.join(', ')}`)
+  const { status, body, file, folder, proxy } = entry
+  if (isBodiless(status) && (kind !== 'body' || (body ?? '') !== ''))
+    throw new SchemaError([kind], `cannot go with status ${status}, which has no body`)
+
+  const head: Head = { status, headers: atField(['headers'], () => parseHeaders(entry.headers)) }
+  return atField([kind], () => {
+    if (file !== undefined) return fileResponder(head, resolve(base, file))
+    if (folder !== undefined) return folderResponder(head, resolve(base, folder), pattern)
+    if (proxy !== undefined) return proxyResponder(head, parseUpstream(proxy, pattern, base))
+    if (kind === 'echo') return echoResponder(head, app)
+    return kind === 'mirror' ? mirrorResponder(head) : bodyResponder(head, body, pattern)
+  })
+}
