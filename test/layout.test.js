@@ -24,8 +24,9 @@ const sources = readdirSync(join(ROOT, 'src'), { recursive: true })
 
 function isAllowed(from, to, isType) {
   const [[folder, group], [target, targetGroup]] = [from.split(sep), to.split(sep)]
-  // The browser app runs none of the server's code but lib/, and knows its answers by their types.
-  if (folder === 'dashboard') return isType || ['dashboard', 'lib'].includes(target)
+  // Of the server's code, the browser app runs only lib/ and the waterfall's captions.
+  if (folder === 'dashboard')
+    return isType || ['dashboard', 'lib'].includes(target) || to === join('diagnose', 'facts.ts')
   if (folder === 'plugins' && target === 'plugins') return group === targetGroup
   const row = (name) => LAYERS.findIndex((layer) => layer.includes(name))
   return row(folder) !== -1 && row(target) >= row(folder)

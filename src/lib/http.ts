@@ -2,6 +2,10 @@ import type { Static } from '@sinclair/typebox'
 import { InputError, quote } from './errors.js'
 import type { HeaderMap } from './schemas.js'
 
+/** The ways to end an exchange without a whole, valid response. */
+export const ABORT_MODES = ['reset', 'close', 'hang', 'truncate', 'garbage'] as const
+export type AbortMode = (typeof ABORT_MODES)[number]
+
 /** A method to send, in any case. A server may know ones that Node does not. */
 export function parseMethod(text: string): string {
   if (isToken(text)) return text.toUpperCase()

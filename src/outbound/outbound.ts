@@ -28,8 +28,6 @@ export interface Call extends Omit<Message, 'url' | 'body'>, ConnectOptions, Cal
   body?: Buffer
 }
 
-export type { Answer }
-
 /** Wraps each outgoing HTTP request, and each redirect separately. It must call `send` once. */
 export type Interceptor = (
   message: Message,

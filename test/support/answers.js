@@ -4,7 +4,7 @@ import { exchangeOf } from '../../dist/core/request/exchange.js'
 
 const formats = { 'date-time': /^\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-]\d\d:\d\d)$/ }
 const validators = new WeakMap()
-const mismatches = new WeakMap()
+const tests = new WeakMap()
 
 /** The published schemas allow more fields, since releases add some. Here each field must be declared. */
 function closed(schema) {
@@ -28,22 +28,17 @@ function mismatch(responses = {}, reply, payload) {
   if (type !== 'application/json' || !isWhole || reply.hasHeader('content-encoding')) return undefined
 
   const { schema } = content[type]
-  const schemas = closed(Object.values(reply.server.getSchemas()))
-  if (!validators.has(schema))
-    validators.set(
-      schema,
-      new Ajv({ strict: false, meta: false, validateSchema: false, formats, schemas }).compile(
-        closed(schema),
-      ),
-    )
+  if (!validators.has(schema)) {
+    const schemas = closed(Object.values(reply.server.getSchemas()))
+    const ajv = new Ajv({ strict: false, meta: false, validateSchema: false, formats, schemas })
+    validators.set(schema, ajv.compile(closed(schema)))
+  }
   const validate = validators.get(schema)
   return validate(JSON.parse(payload)) ? undefined : JSON.stringify(validate.errors)
 }
 
 subscribe('fastify.initialization', ({ fastify }) => {
-  const found = new Set()
   const failed = new WeakSet()
-  mismatches.set(fastify, found)
   fastify.addHook('onError', (request, _reply, _error, done) => {
     failed.add(request)
     done()
@@ -52,18 +47,16 @@ subscribe('fastify.initialization', ({ fastify }) => {
     const { url, schema } = request.routeOptions
     // Errors have one shape for all routes, and a fault or a stub answers in a route's place.
     const isOwnAnswer = ({ notes }) => !failed.has(request) && !notes?.fault && !notes?.stub
-    if (fastify.routeTable && schema && request.method !== 'HEAD' && isOwnAnswer(exchangeOf(request.raw))) {
+    if (tests.has(fastify) && schema && request.method !== 'HEAD' && isOwnAnswer(exchangeOf(request.raw))) {
       const problem = mismatch(schema.response, reply, payload)
-      if (problem) found.add(`${request.method} ${url} answered ${reply.statusCode}: ${problem}`)
+      if (problem)
+        tests.get(fastify).fail(`${request.method} ${url} answered ${reply.statusCode}: ${problem}`)
     }
     done()
   })
 })
 
-/** Fails the test when it ends if any answer of this app broke its route's response schema. */
+/** Fails the test at each answer of this app that breaks its route's response schema. */
 export function checkAnswers(t, app) {
-  t.teardown(() => {
-    const found = [...mismatches.get(app)]
-    if (found.length > 0) throw new Error(`answers differ from their schemas:\n${found.join('\n')}`)
-  })
+  tests.set(app, t)
 }

@@ -17,7 +17,7 @@ export async function serve(t, env = {}) {
   })
   const app = await buildApp(loadConfig({ ...SAFE_ENV, ...env }), { logStream })
   const service = await startService(app)
-  if (process.env.CHECK_ANSWERS) checkAnswers(t, app)
+  checkAnswers(t, app)
   t.teardown(() => service.destroy())
   return { ...clientFor(service.url), app, service, ports: app.lifecycle.ports, logs, logged }
 }

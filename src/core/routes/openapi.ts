@@ -52,6 +52,7 @@ export async function registerOpenApi(app: App): Promise<void> {
         },
       },
     },
+    refResolver: { buildLocalReference: ({ $id }) => String($id) },
     transform: ({ schema, url, route }) => {
       const access = route.config?.access
       const security = access === 'control' ? app.access.schemes.map((scheme) => ({ [scheme]: [] })) : []

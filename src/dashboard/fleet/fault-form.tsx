@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import { ABORT_MODES } from '../../core/faults.js'
+import { ABORT_MODES } from '../../lib/http.js'
 import type { FleetPod } from '../../plugins/fleet/schemas.js'
 import { Field, Form, Select, type Values } from '../forms.js'
 import { useAction } from '../hooks.js'

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact'
-import type { FaultListing } from '../../core/fault-rules.js'
+import type { FaultListing } from '../../core/faults.js'
 import type { FleetPod } from '../../plugins/fleet/schemas.js'
 import { clock, counted } from '../format.js'
 import { useAction } from '../hooks.js'

@@ -3,12 +3,12 @@ import { constants, Http2ServerResponse, type ServerHttp2Stream } from 'node:htt
 import type { Socket } from 'node:net'
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
-import { ABORT_MODES, type AbortMode } from '../../core/faults.js'
 import { tcpBeneath } from '../../core/request/arrival.js'
 import { exchangeOf, note } from '../../core/request/exchange.js'
 import { hasClientLeft, takeOver } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { onAbort } from '../../lib/deadline.js'
+import { ABORT_MODES, type AbortMode } from '../../lib/http.js'
 import { linger } from '../../lib/linger.js'
 import { Content, OneOf } from '../../lib/schemas.js'
 

@@ -8,7 +8,7 @@ import { formatDuration } from '../../lib/durations.js'
 import { fromSetting, InputError, messageOf } from '../../lib/errors.js'
 import type { HeaderPairs } from '../../lib/http.js'
 import { complaintOf } from '../../outbound/answers.js'
-import type { Answer } from '../../outbound/outbound.js'
+import type { Answer } from '../../outbound/http-client.js'
 
 const READINESS = '/healthcheck/readiness'
 const CHECK_TIMEOUT_MS = 5000

@@ -1,5 +1,5 @@
 import { type Static, type TSchema, Type } from '@sinclair/typebox'
-import { FaultListing } from '../../core/fault-rules.js'
+import { FaultListing } from '../../core/faults.js'
 import { InputError } from '../../lib/errors.js'
 import { Nullable, OneOf } from '../../lib/schemas.js'
 import { validator } from '../../lib/validation.js'

@@ -12,7 +12,7 @@ import { Nullable, OneOf } from '../../lib/schemas.js'
 import { maskEmbedded } from '../../lib/secrets.js'
 import { answeredBy, complaintOf, jsonOf } from '../../outbound/answers.js'
 import { FailedCheck, failedCheck } from '../../outbound/failure.js'
-import type { Answer } from '../../outbound/outbound.js'
+import type { Answer } from '../../outbound/http-client.js'
 
 const CallFields = {
   pod: Nullable(Type.String(), 'Null when no infrabin answered'),

@@ -1,8 +1,9 @@
 import { constants } from 'node:http2'
 import { status } from '@grpc/grpc-js'
-import { type AbortMode, FAULT_HEADER } from '../../core/faults.js'
+import { FAULT_HEADER } from '../../core/faults.js'
 import type { App } from '../../core/types.js'
 import { formatDuration } from '../../lib/durations.js'
+import type { AbortMode } from '../../lib/http.js'
 import { type Call, GrpcError } from './call.js'
 
 /** What gRPC clients make of an HTTP status from a proxy. Any other is UNKNOWN. */

@@ -2,8 +2,9 @@ import { constants, X509Certificate } from 'node:crypto'
 import type { Server } from 'node:tls'
 import { Gauge } from 'prom-client'
 import type { App } from '../../core/types.js'
+import type { KeyPair } from '../../lib/certificates.js'
 import { watchFiles } from '../../lib/watched-files.js'
-import { checkTlsSettings, type KeyPair, readAuthorities, readKeyPair } from './material.js'
+import { checkTlsSettings, readAuthorities, readKeyPair } from './material.js'
 
 async function keyPairSource({ config, identity }: App): Promise<() => KeyPair> {
   const { TLS_CERT_FILE, TLS_KEY_FILE } = config

@@ -2,8 +2,6 @@ import type { Config } from '../../config/schema.js'
 import { checkKeyPair, type KeyPair, parseCertificates, readPem } from '../../lib/certificates.js'
 import { ConfigError, fromSetting, InputError, messageOf } from '../../lib/errors.js'
 
-export type { KeyPair }
-
 function readPemOnly(path: string): string {
   try {
     return readPem(path)

@@ -2,7 +2,7 @@ import 'reflect-metadata'
 import { KeyObject, webcrypto } from 'node:crypto'
 import { isIP } from 'node:net'
 import type { Identity } from '../../core/identity.js'
-import type { KeyPair } from './material.js'
+import type { KeyPair } from '../../lib/certificates.js'
 
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' }
 const DAY_MS = 86_400_000

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { Counter } from 'prom-client'
-import { type FaultListing, MAX_RULES } from '../../../core/fault-rules.js'
 import type { Fault, FaultRequest, Faults } from '../../../core/faults.js'
+import { type FaultListing, MAX_RULES } from '../../../core/faults.js'
 import type { App } from '../../../core/types.js'
 import { HttpError } from '../../../lib/errors.js'
 import { TokenBucket } from '../../../lib/limiters.js'

@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import { FaultListing, RuleList, RuleSpec } from '../../../core/fault-rules.js'
+import { FaultListing, RuleList, RuleSpec } from '../../../core/faults.js'
 import type { App } from '../../../core/types.js'
 import { parseDocument } from '../../../lib/document.js'
 import { fromSetting, HttpError, quote } from '../../../lib/errors.js'

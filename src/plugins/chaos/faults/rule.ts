@@ -1,7 +1,6 @@
 import { METHODS } from 'node:http'
 import type { Static } from '@sinclair/typebox'
-import type { DelaySpec, MatchSpec, RuleSpec } from '../../../core/fault-rules.js'
-import type { FaultRequest } from '../../../core/faults.js'
+import type { DelaySpec, FaultRequest, MatchSpec, RuleSpec } from '../../../core/faults.js'
 import { parseDuration, parseDurationRange, parseSpan, pickDuration } from '../../../lib/durations.js'
 import { InputError, quote } from '../../../lib/errors.js'
 import { glob } from '../../../lib/glob.js'

@@ -1,5 +1,5 @@
 import { type Static, type TUnsafe, Type } from '@sinclair/typebox'
-import { RuleList, RuleSpec } from '../../../core/fault-rules.js'
+import { RuleList, RuleSpec } from '../../../core/faults.js'
 import type { ProbeName } from '../../../core/probes.js'
 import { parseSpan } from '../../../lib/durations.js'
 import { InputError, quote } from '../../../lib/errors.js'
