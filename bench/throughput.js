@@ -29,58 +29,51 @@ async function wrk(url, seconds, args = []) {
   }
 }
 
-/** Everyone runs `headers`. A peer runs another case when `--route NAME:CASE=PATH` gives it the path. */
-function pathsOf(contender, routes) {
-  if (contender === INFRABIN) return Object.entries(CASES).map(([name, { path }]) => [name, path])
-  const own = routes.filter((route) => route.startsWith(`${contender.name}:`))
-  const given = own.map((route) => route.slice(contender.name.length + 1).split(/=(.*)/, 2))
+/** Every rival runs `headers`. A peer runs another case when `--route NAME:CASE=PATH` gives it the path. */
+function casesOf(rival, routes) {
+  if (rival === NODE_HTTP) return Object.keys(CASES).map((name) => [name, '/headers'])
+  const own = routes.filter((route) => route.startsWith(`${rival.name}:`))
+  const given = own.map((route) => route.slice(rival.name.length + 1).split(/=(.*)/, 2))
   for (const [name] of given)
     if (!CASES[name]) throw new Error(`--route: ${name} is not one of ${Object.keys(CASES).join(', ')}`)
   return Object.entries({ headers: '/headers', ...Object.fromEntries(given) })
 }
 
-/** Each second of a case follows a second of the baseline, since a shared machine's speed changes that often. */
-async function measure(contender, cases, baseline, seconds) {
-  await withServer(contender, async ({ url }) => {
-    for (const { name, path, runs } of cases) {
-      await wrk(url + path, WARM_UP_SECONDS, CASES[name].args)
-      for (let second = 0; second < seconds; second++) {
-        const beside = await wrk(baseline, 1)
-        const run = await wrk(url + path, 1, CASES[name].args)
-        runs.push({ ...run, share: run.rate / beside.rate })
-      }
-    }
-  })
+/** Each second of infrabin follows a second of the rival, since a shared machine's speed changes that often. */
+async function measure({ name, path, runs }, [ourUrl, theirUrl], seconds) {
+  const ours = (time) => wrk(ourUrl + CASES[name].path, time, CASES[name].args)
+  const theirs = (time) => wrk(theirUrl + path, time, path === '/headers' ? [] : CASES[name].args)
+  for (const run of [theirs, ours]) await run(WARM_UP_SECONDS)
+  for (let second = 0; second < seconds; second++) runs.push({ theirs: await theirs(1), ours: await ours(1) })
 }
 
 export async function throughput({ rounds, seconds, peers, routes }) {
-  // The baseline is a contender too: how far it is from itself shows the noise.
-  const rows = [NODE_HTTP, FASTIFY, INFRABIN, ...peers].map((contender) => ({
-    contender,
-    cases: pathsOf(contender, routes).map(([name, path]) => ({ name, path, runs: [] })),
-  }))
-
+  const rivals = peers.length > 0 ? peers : [NODE_HTTP, FASTIFY]
+  const rows = rivals.flatMap((rival) =>
+    casesOf(rival, routes).map(([name, path]) => ({ rival, name, path, runs: [] })),
+  )
   for (let round = 0; round < rounds; round++) {
-    await withServer(NODE_HTTP, async ({ url }) => {
-      await wrk(`${url}/headers`, WARM_UP_SECONDS)
-      for (const { contender, cases } of rows) await measure(contender, cases, `${url}/headers`, seconds)
+    await withServer(INFRABIN, async (ours) => {
+      for (const row of rows) await withServer(row.rival, ({ url }) => measure(row, [ours.url, url], seconds))
     })
   }
 
   printTable(
     `Requests a second: ${CONNECTIONS} connections, medians of ${rounds} rounds of ${seconds} × 1 s`,
-    ['Server', 'Route', 'Rate', 'Share of node:http', 'Its quartiles'],
-    rows.flatMap(({ contender, cases }) =>
-      cases.map(({ path, runs }) => {
-        const shares = runs.map(({ share }) => share)
-        return [
-          contender.name + (runs.every(({ clean }) => clean) ? '' : ' (with socket errors)'),
-          `\`${path}\``,
-          format(median(runs.map(({ rate }) => rate))),
-          format(median(shares), 2),
-          [0.25, 0.75].map((part) => format(percentile(shares, part), 2)).join(' to '),
-        ]
-      }),
-    ),
+    ['Route', 'Rate', 'Beside', 'Its rate', 'Ratio', 'Its quartiles'],
+    rows.map(({ rival, name, path, runs }) => {
+      const ratios = runs.map(({ ours, theirs }) => ours.rate / theirs.rate)
+      const rate = (side) =>
+        format(median(runs.map((run) => run[side].rate))) +
+        (runs.every((run) => run[side].clean) ? '' : ' (with socket errors)')
+      return [
+        `\`${CASES[name].path}\``,
+        rate('ours'),
+        `${rival.name} \`${path}\``,
+        rate('theirs'),
+        format(median(ratios), 2),
+        [0.25, 0.75].map((part) => format(percentile(ratios, part), 2)).join(' to '),
+      ]
+    }),
   )
 }

@@ -58,6 +58,7 @@ function closeWithSocket(response: ServerResponse, socket: Socket): void {
 /** An HTTP/1.1 server with the configured limits, which leaves every answer to us. */
 export function createHttpServer(app: App, route: RequestListener): Server {
   const handler = (request: Http1Request, response: ServerResponse): void => {
+    request.endedUnseen = request.readableEnded
     if (response.socket === null) closeWithSocket(response, request.socket)
     route(request, response)
   }
@@ -65,6 +66,8 @@ export function createHttpServer(app: App, route: RequestListener): Server {
   const server = createServer(
     {
       IncomingMessage: Http1Request,
+      // It saves a tenth of a small request. Node 20 ignores it, and its types do not know it.
+      ...{ optimizeEmptyRequests: true },
       maxHeaderSize: MAX_HEADER_SIZE,
       keepAliveTimeout: Math.ceil(KEEP_ALIVE_TIMEOUT),
       // Bodies have BODY_TIMEOUT, and a streamed upload may take as long as it needs.
