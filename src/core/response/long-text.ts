@@ -28,11 +28,11 @@ export async function* chunksOf(
 }
 
 /**
- * Sends text that is made only as fast as the client reads it. Always as bytes: with a string, Fastify would add a
- * charset to a type that the caller chose, and Node would write the caller's headers as UTF-8.
+ * Sends text that is made only as fast as the client reads it. If the caller chose headers, it must go `asBytes`: with
+ * a string, which is quicker, Fastify would add a charset to their type, and Node would write them as UTF-8.
  */
-export function sendPieces(reply: FastifyReply, pieces: Iterator<string>): FastifyReply {
+export function sendPieces(reply: FastifyReply, pieces: Iterator<string>, asBytes = true): FastifyReply {
   const first = take(pieces, WHOLE)
-  if (first.length < WHOLE) return reply.send(Buffer.from(first))
+  if (first.length < WHOLE) return reply.send(asBytes ? Buffer.from(first) : first)
   return reply.send(Readable.from(chunksOf(pieces, first), { objectMode: false }))
 }

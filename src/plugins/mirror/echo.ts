@@ -139,11 +139,12 @@ export function echoHandler({ config }: App) {
     const { response, callback, responseHeaders, shownHeaders, warnings } = parseOverrides(request, prefix)
     const send = (type: string, pieces: Iterator<string>): FastifyReply => {
       reply.header('content-type', type).header('vary', 'Accept').headers(SANDBOX_HEADERS)
-      if (responseHeaders.length + fixed.length > 0) {
+      const hasChosenHeaders = responseHeaders.length + fixed.length > 0
+      if (hasChosenHeaders) {
         setCallerHeaders(reply, responseHeaders)
         setCallerHeaders(reply, fixed)
       }
-      return sendPieces(reply, pieces)
+      return sendPieces(reply, pieces, hasChosenHeaders)
     }
     const sendScript = (name: string, json: Iterable<string>): FastifyReply =>
       send('text/javascript; charset=utf-8', jsonp(name, json))
