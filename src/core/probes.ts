@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events'
 
 export type ProbeName = 'liveness' | 'readiness' | 'startup'
 
-export interface Poll {
+interface Poll {
   at: number
   address: string
   userAgent: string | undefined

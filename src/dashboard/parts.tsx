@@ -1,7 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact'
 import { useRef, useState } from 'preact/hooks'
 
-export type Tone = 'good' | 'warn' | 'bad' | 'plain'
+type Tone = 'good' | 'warn' | 'bad' | 'plain'
 
 export function toneOfStatus(status: number): Tone {
   return status < 400 ? 'good' : status < 500 ? 'warn' : 'bad'

@@ -10,7 +10,7 @@ import { endpointOf, parseUrl } from '../outbound/target.js'
 import { parseDnsName } from './dns.js'
 import { type DiagnoseOptions, parseNameservers, parseTimeout } from './options.js'
 import type { Diagnosis } from './result.js'
-import { secureContextFor } from './trust.js'
+import { secureContextFor } from './tls-phase.js'
 
 interface Target extends HostPort {
   protocol: Diagnosis['protocol']

@@ -1,12 +1,28 @@
 import type { X509Certificate } from 'node:crypto'
 import type { Socket } from 'node:net'
-import { checkServerIdentity, type DetailedPeerCertificate, type TLSSocket } from 'node:tls'
-import { namesIn, peerChain } from '../lib/certificates.js'
+import {
+  checkServerIdentity,
+  createSecureContext,
+  type DetailedPeerCertificate,
+  type SecureContext,
+  type TLSSocket,
+} from 'node:tls'
+import { checkKeyPair, isKeyPair, namesIn, parseCertificates, peerChain } from '../lib/certificates.js'
+import { named } from '../lib/errors.js'
 import { OutboundError } from '../outbound/failure.js'
 import { startTls } from '../outbound/sockets.js'
 import { type Attempt, asResult, isClose, startPhase } from './attempt.js'
+import type { DiagnoseOptions } from './options.js'
 import type { TlsPlan } from './plan.js'
 import { type Cause, type Certificate, type Failure, failure, type TlsPhase } from './result.js'
+
+/** Made before the clock starts: loading the public authorities takes longer than a handshake. */
+export function secureContextFor(options: DiagnoseOptions): SecureContext {
+  const { ca } = options
+  const trusted = ca === undefined ? undefined : named('ca', () => parseCertificates(ca)).join('')
+  const identity = isKeyPair(options) ? checkKeyPair(options, { at: named }) : {}
+  return createSecureContext({ ca: trusted, ...identity })
+}
 
 interface Problem {
   cause: Cause

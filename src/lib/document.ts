@@ -32,7 +32,7 @@ function refuseDeepText(yaml: typeof Yaml, text: string): void {
 }
 
 /** Whether the value under these keys is sent or compared as text. */
-export type IsText = (keys: string[]) => boolean
+type IsText = (keys: string[]) => boolean
 
 const isHeaderValue: IsText = (keys) => keys.at(-2) === 'headers' && !keys.includes('body')
 

@@ -4,7 +4,7 @@ import { MAX_DEPTH } from './json.js'
 import { decodeText } from './text.js'
 
 /** Where a member of the outermost object lies. */
-export type OnMember = (start: number, nameEnd: number, valueStart: number, end: number) => void
+type OnMember = (start: number, nameEnd: number, valueStart: number, end: number) => void
 
 const code = (char: string): number => char.charCodeAt(0)
 const [QUOTE, BACKSLASH, COMMA, COLON, MINUS, PLUS, POINT, ZERO] = [...'"\\,:-+.0'].map(code)

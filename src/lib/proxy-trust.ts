@@ -2,7 +2,7 @@ import { BlockList, isIP } from 'node:net'
 import { InputError, quote } from './errors.js'
 
 /** Whether to believe what the proxy at `address` says of its client. `hop` is 0 for the socket's peer. */
-export type ProxyTrust = (address: string, hop: number) => boolean
+type ProxyTrust = (address: string, hop: number) => boolean
 
 const familyOf = (address: string): 'ipv4' | 'ipv6' => (isIP(address) === 6 ? 'ipv6' : 'ipv4')
 

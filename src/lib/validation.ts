@@ -92,7 +92,7 @@ const options = { useDefaults: true, verbose: true, strict: false, validateSchem
 let exact: Ajv | undefined
 let coercing: Ajv | undefined
 
-export interface ValidatorOptions {
+interface ValidatorOptions {
   /** What to call the whole value in a message. */
   name?: string
   /** For query strings and path parameters, where every value arrives as text. */

@@ -43,7 +43,7 @@ function register(app: App): Shared {
 }
 
 /** One port's series in the connection metrics. Plain numbers until a scrape, so that an accept costs next to nothing. */
-export class ConnectionMetrics {
+class ConnectionMetrics {
   accepted = 0
   private readonly dropped: Counter
 
@@ -68,7 +68,7 @@ export function stallMessage(limitMs: number): string {
 }
 
 /** Reports each socket that has had bytes to send, and sent none, for `limitMs`. Returns a function that stops it. */
-export function watchStalls(
+function watchStalls(
   sockets: ReadonlyMap<Socket, unknown>,
   limitMs: number,
   onStall: (socket: Socket) => void,

@@ -29,7 +29,7 @@ function warnOfUnusedTls({ config, log }: App): void {
 }
 
 /** Binds every configured port, or none. HTTP comes last, so that a passing probe means that all are up. */
-export async function openListeners(app: App): Promise<Listener[]> {
+async function openListeners(app: App): Promise<Listener[]> {
   const listeners: Listener[] = []
   warnOfUnusedTls(app)
   try {

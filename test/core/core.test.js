@@ -1,29 +1,15 @@
 import { once } from 'node:events'
-import { Writable } from 'node:stream'
 import { gunzipSync } from 'node:zlib'
 import t from 'tap'
 import { loadConfig } from '../../dist/config/load.js'
 import { createCore } from '../../dist/core/core.js'
-import { startService } from '../../dist/server/service.js'
 import { SAFE_ENV } from '../support/environment.js'
-import { clientFor, logCollector } from '../support/running.js'
-import { serve } from '../support/service.js'
+import { serve, serveRoutes } from '../support/service.js'
 
 const config = { access: 'open' }
 
-/** An app with only the routes that `addRoutes` gives it. */
-async function serveOwn(t, addRoutes) {
-  const { add, logged } = logCollector()
-  const logStream = new Writable({ write: (chunk, _encoding, done) => done(add(chunk)) })
-  const app = await createCore(loadConfig({ ...SAFE_ENV, POD_NAME: 'a' }), { logStream })
-  addRoutes(app)
-  const service = await startService(await app.ready())
-  t.teardown(() => service.destroy())
-  return { ...clientFor(service.url), app, logged }
-}
-
 t.test("Fastify's usual habits work", async (t) => {
-  const { app, request, post, logged } = await serveOwn(t, (app) => {
+  const { app, request, post, logged } = await serveRoutes(t, (app) => {
     app.get('/logs', { config }, async (request) => {
       request.log.warn('from the request')
       app.log.info('from the app')
@@ -31,12 +17,13 @@ t.test("Fastify's usual habits work", async (t) => {
     })
     app.get('/ends', { config }, ({ raw }) => once(raw.resume(), 'end').then(() => 'ended'))
     app.addSchema({ $id: 'item', type: 'object', required: ['id'] })
-    app.post('/items', { config, schema: { body: { $ref: 'item#' } } }, ({ body }) => body)
+    const schema = { body: { $ref: 'item#' }, response: { 200: { $ref: 'item#' } } }
+    app.post('/items', { config, schema }, ({ body }) => body)
     app.route({ method: 'PURGE', url: '/cache', config, handler: ({ method }) => method })
   })
   await request('/logs', { headers: { 'x-request-id': 'r1' } })
-  t.hasStrict(await logged(/from the request/), { level: 'warn', pod: 'a', request_id: 'r1' })
-  t.hasStrict(await logged(/from the app/), { level: 'info', pod: 'a' })
+  t.hasStrict(await logged(/from the request/), { level: 'warn', request_id: 'r1' })
+  t.hasStrict(await logged(/from the app/), { level: 'info', pod: app.identity.pod })
   t.equal((await request('/ends')).text, 'ended')
   t.strictSame((await post('/items', { id: 7 })).json, { id: 7 })
   t.strictSame((await post('/items', {})).json, { message: 'id: is required' })

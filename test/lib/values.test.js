@@ -4,7 +4,9 @@ import { formatHostPort, parseHostPort } from '../../dist/lib/addresses.js'
 import { formatDuration, parseDuration, parseDurationRange, parseSpan } from '../../dist/lib/durations.js'
 import { glob } from '../../dist/lib/glob.js'
 import { parseJson } from '../../dist/lib/json.js'
+import { scanJson } from '../../dist/lib/json-scan.js'
 import { Slots } from '../../dist/lib/limiters.js'
+import { MASK, maskEmbedded } from '../../dist/lib/secrets.js'
 import { formatSize, parseSize } from '../../dist/lib/sizes.js'
 import { printable, printableJson } from '../../dist/lib/terminal.js'
 import { holds } from '../support/properties.js'
@@ -112,4 +114,94 @@ t.test('printable JSON reads back the same', async (t) => {
   const value = { [HIDDEN]: [HIDDEN] }
   t.match(printableJson(value), /^[ -~\n]+$/)
   t.strictSame(JSON.parse(printableJson(value)), value)
+})
+
+/** `%` marks the secret. */
+const PLACES = [
+  'postgres://app:%@db:5432/x',
+  'https://%@git.test/x',
+  'https://api.test/x?a=1&token=%&b=2',
+  'Server=db;Password=%;Encrypt=true',
+  'host=db password=% dbname=x',
+  'user=app,password=%',
+  '--set=db.password=% --debug',
+  'opts="-Xmx1g -Dapi.key=% -ea"',
+  '{"user":"app","password":"%","port":1}',
+  '{ "db": { "clientSecret" : "%" } }',
+]
+
+t.test('a secret is masked wherever it stands, and the rest is kept', async (t) => {
+  holds(
+    t,
+    'for any secret',
+    fc.tuple(fc.constantFrom(...PLACES), fc.stringMatching(/^[\w=+,.!#-]+$/)),
+    ([place, secret]) => maskEmbedded(place.replace('%', secret)) === place.replace('%', MASK),
+  )
+  t.equal(maskEmbedded(`password='a b' pwd="c;d" x=1`), `password=${MASK} pwd=${MASK} x=1`)
+  t.equal(maskEmbedded('{"token":"a\\"b c","x":"y"}'), `{"token":"${MASK}","x":"y"}`)
+  t.equal(maskEmbedded('{"user":"a@b.test","password":"c"}').includes('"c"'), false)
+  t.equal(maskEmbedded('token=&a=1'), 'token=&a=1')
+})
+
+t.test('text without a secret is unchanged', async (t) => {
+  const text = fc.string({ unit: fc.constantFrom(...'abc1=:/?&;"\' \\') })
+  holds(t, 'for any such text', text, (value) => maskEmbedded(value) === value)
+})
+
+t.test('long text takes linear time', async (t) => {
+  // Nothing is timed: at this length, quadratic work would not end.
+  for (const unit of [
+    'a',
+    'a=',
+    'a="',
+    "key='x ",
+    'key="',
+    '"key":"',
+    'a" ',
+    ' ',
+    'aA',
+    'a:',
+    '@',
+    '://',
+    '\\',
+  ]) {
+    const text = `a"${unit.repeat(2 ** 21 / unit.length)} token=x`
+    t.notOk(maskEmbedded(text).endsWith('token=x'), unit)
+  }
+})
+
+const scan = (text) => scanJson(Buffer.from(text))
+
+function accepts(parse, text) {
+  try {
+    parse(text)
+    return true
+  } catch {
+    return false
+  }
+}
+
+t.test('it accepts just what JSON.parse does', async (t) => {
+  const noise = fc.constantFrom(...'{}[],:"\\-+.eE019 \n\tué\x01', '', 'true', 'nul', '\\u00e', '\u00a0')
+  const written = fc
+    .tuple(fc.jsonValue(), fc.nat(2))
+    .map(([value, indent]) => JSON.stringify(value, null, indent))
+  const damaged = fc.tuple(written, fc.nat(), fc.nat(1), noise).map(([text, place, cut, piece]) => {
+    const at = place % text.length
+    return (text.slice(0, at) + piece + text.slice(at + cut)).toWellFormed()
+  })
+  const agrees = (text) => accepts(scan, text) === accepts(JSON.parse, text)
+  holds(t, 'valid JSON', written, (text) => accepts(scan, text))
+  holds(t, 'JSON with a typo', damaged, agrees)
+  holds(t, 'noise', fc.array(noise, { maxLength: 5 }), (pieces) => agrees(pieces.join('')))
+  for (const text of ['01', '-', '1.', '1e', '-0.0E+1', '[1,]', '{"a":1,}', '"\\x"', '"\\u12"', '1 1', '[}'])
+    t.ok(agrees(text), text)
+})
+
+t.test('it counts values, and says where the text goes wrong', async (t) => {
+  t.equal(scan('{"a":[1,"x,y",null]}'), 5)
+  t.throws(() => scan('{"a":1,b:2}'), /unexpected "b:2}", after 7 bytes/)
+  t.throws(() => scan('{"a":'), /ends too soon/)
+  t.equal(scan('['.repeat(100) + ']'.repeat(100)), 100)
+  t.throws(() => scan('['.repeat(101) + ']'.repeat(101)), /100 levels/)
 })

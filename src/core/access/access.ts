@@ -13,7 +13,7 @@ function hostOf(url: string): string | undefined {
 }
 
 /** The header that shows a request to come from another site's page, if one does. Other clients send none of them. */
-export function crossSiteEvidence(headers: IncomingHttpHeaders): string | undefined {
+function crossSiteEvidence(headers: IncomingHttpHeaders): string | undefined {
   const site = headers['sec-fetch-site']
   // `same-site` is refused too: every port of localhost is the same site.
   if (site !== undefined)

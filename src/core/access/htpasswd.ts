@@ -25,7 +25,7 @@ export function parseHtpasswd(text: string): Map<string, string> {
   return users
 }
 
-export async function matchesHash(password: string, hash: string): Promise<boolean> {
+async function matchesHash(password: string, hash: string): Promise<boolean> {
   if (SHA1.test(hash)) return sameSecret(`{SHA}${createHash('sha1').update(password).digest('base64')}`, hash)
   if (BCRYPT.test(hash)) return (await import('bcryptjs')).compare(password, hash)
   const apr1: (password: string, salt: string) => string = createRequire(import.meta.url)('apache-md5')

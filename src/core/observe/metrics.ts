@@ -11,24 +11,7 @@ import type { Identity } from '../identity.js'
 import type { Probes } from '../probes.js'
 import type { LogSink } from './log.js'
 
-const BOUNDS = [
-  0.001,
-  0.005,
-  0.01,
-  0.025,
-  0.05,
-  0.1,
-  0.25,
-  0.5,
-  1,
-  2.5,
-  5,
-  10,
-  30,
-  60,
-  120,
-  Number.POSITIVE_INFINITY,
-]
+const BOUNDS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, Infinity]
 
 interface Tally {
   labels: { method: string; endpoint: string }
@@ -61,7 +44,7 @@ function histogramValues({ labels, buckets, seconds }: Tally): MetricValueWithNa
  * The counter and histogram of HTTP requests. They are kept as plain tallies, because prom-client checks, sorts
  * and joins the labels at every call, which costs a tenth of a small request.
  */
-export class RequestMetrics {
+class RequestMetrics {
   private readonly all: Tally[] = []
   private readonly byEndpoint = new Map<string, Map<string, Tally>>()
 

@@ -19,7 +19,7 @@ const HEADERS = {
   'x-accel-buffering': 'no',
 }
 
-export interface ServerEvent {
+interface ServerEvent {
   /** Browsers pass an event without a name to `onmessage`. */
   event?: string
   id?: string | number

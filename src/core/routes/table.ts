@@ -3,7 +3,7 @@ import fastifyPlugin from 'fastify-plugin'
 import { ConfigError, HttpError, quote } from '../../lib/errors.js'
 import type { App, Routes } from '../types.js'
 
-export interface RouteEntry {
+interface RouteEntry {
   methods: string[]
   url: string
   group: string

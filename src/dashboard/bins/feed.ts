@@ -19,7 +19,7 @@ async function* eventsOf({ body }: Response): AsyncGenerator<Record<string, stri
   }
 }
 
-export interface FeedState {
+interface FeedState {
   /** Newest first. */
   requests: CapturedRequest[]
   /** There are requests from before the last of those. */

@@ -1,12 +1,11 @@
 import type { VNode } from 'preact'
 import type { CapturedRequest, Replay, ReplayResult } from '../../plugins/bins/schemas.js'
-import { api, send } from '../api.js'
+import { api, base, send } from '../api.js'
 import { Formatted, Raw } from '../description.js'
 import { clock, milliseconds } from '../format.js'
 import { Field, Form, type Values } from '../forms.js'
 import { useAction, useLoad } from '../hooks.js'
 import { Badge, Code, Copyable, Facts, Problem, Tabs, toneOfStatus } from '../parts.js'
-import { base } from '../settings.js'
 import { curlCommand } from './curl.js'
 
 interface Props {

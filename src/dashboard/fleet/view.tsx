@@ -1,14 +1,12 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Fleet } from '../../plugins/fleet/schemas.js'
-import { api } from '../api.js'
+import { api, settings } from '../api.js'
 import { Select } from '../forms.js'
 import { useLoad } from '../hooks.js'
 import { Card, Problem } from '../parts.js'
-import { settings } from '../settings.js'
-import { FaultForm } from './fault-form.js'
 import { MatrixCard } from './matrix.js'
-import { Pod } from './pod.js'
+import { FaultForm, Pod } from './pod.js'
 
 const REFRESH_MS = 2000
 const SPANS: [string, string][] = [

@@ -1,7 +1,6 @@
-import { credentials } from '../api.js'
+import { base, credentials } from '../api.js'
 import { utf8Bytes } from '../format.js'
 import { parseLines, type Values } from '../forms.js'
-import { base } from '../settings.js'
 import { provider } from './oidc.js'
 
 const TIMEOUT_MS = 30_000

@@ -1,7 +1,7 @@
 import * as oauth from 'oauth4webapi'
 import { messageOf } from '../../lib/errors.js'
 import type { PageSettings } from '../../plugins/ui/ui.js'
-import { base, settings } from '../settings.js'
+import { base, settings } from '../api.js'
 
 const PENDING = 'infrabin.sign-in'
 const LOGGING_OUT = 'logging out'

@@ -1,13 +1,110 @@
 import type { VNode } from 'preact'
-import { useState } from 'preact/hooks'
-import { credentials } from '../api.js'
+import { useEffect, useState } from 'preact/hooks'
+import type { RequestDescription } from '../../core/describe/schema.js'
+import { isObject } from '../../lib/json.js'
+import { credentials, settings } from '../api.js'
+import { Formatted, Raw } from '../description.js'
+import { clock, milliseconds, pretty } from '../format.js'
 import { Field, Form, Select, type Values } from '../forms.js'
 import { useAction } from '../hooks.js'
-import { Card } from '../parts.js'
-import { AnswerCard } from './answer.js'
+import { Badge, Card, Code, Facts, Problem, Tabs, toneOfStatus } from '../parts.js'
 import { type Answer, exchange } from './exchange.js'
-import { provider } from './oidc.js'
-import { SignIn } from './sign-in.js'
+import { provider, REDIRECT_URI, returning } from './oidc.js'
+
+export function SignIn({ onChange }: { onChange: () => void }): VNode {
+  const action = useAction()
+  const run = (work: () => Promise<void> | undefined) => (): void =>
+    action.run(async () => work()?.finally(onChange))
+  useEffect(
+    run(() => returning),
+    [],
+  )
+
+  if (!provider) {
+    return (
+      <p class="hint">
+        To test authentication at a gateway, set <code>OIDC_ISSUER</code> and allow{' '}
+        <code>{REDIRECT_URI}</code> as a redirect URI. You can then sign in here and send the token.
+      </p>
+    )
+  }
+  const { session } = provider
+  const buttons = session ? (
+    <>
+      {session.refreshed && <Badge tone="good">Token refreshed</Badge>}
+      {session.expiresAt && <Badge>valid until {clock(session.expiresAt)}</Badge>}
+      {session.refreshToken && (
+        <button type="button" onClick={run(() => provider?.refresh())}>
+          Refresh token
+        </button>
+      )}
+      <button type="button" onClick={run(() => provider?.logOut())}>
+        Log out
+      </button>
+    </>
+  ) : (
+    <button type="button" class="primary" onClick={run(() => provider?.signIn())}>
+      Sign in
+    </button>
+  )
+
+  return (
+    <Card title={session ? `Signed in as ${session.user}` : 'Not signed in'} aside={buttons}>
+      <p class="hint">
+        OpenID Connect at {settings.oidc?.issuer}, as the client {settings.oidc?.client_id}.
+      </p>
+      <Problem text={action.error} />
+    </Card>
+  )
+}
+
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
+  }
+}
+
+function isEcho(value: unknown): value is RequestDescription {
+  return isObject(value) && Array.isArray(value.raw_headers) && isObject(value.client) && isObject(value.pod)
+}
+
+export function AnswerCard({ answer: { status, headers, text, ms, notes } }: { answer: Answer }): VNode {
+  const json = parsed(text)
+  const pod = headers.find(([name]) => name === 'x-infrabin-pod')?.[1]
+  const aside = (
+    <>
+      <Badge tone={pod ? 'plain' : 'warn'}>{pod ? `from ${pod}` : 'not from an infrabin pod'}</Badge>
+      <Badge>{milliseconds(ms)}</Badge>
+      <Badge tone={toneOfStatus(status)}>{status}</Badge>
+    </>
+  )
+  return (
+    <Card title="Answer" aside={aside}>
+      {notes.map((note) => (
+        <p key={note} class="notice warn">
+          {note}
+        </p>
+      ))}
+      <Tabs
+        panels={{
+          ...(isEcho(json) && {
+            'What arrived': () => <Formatted request={json} />,
+            Raw: () => <Raw request={json} />,
+          }),
+          'Response body': () =>
+            text ? (
+              <Code text={json === undefined ? text : pretty(json)} />
+            ) : (
+              <p class="hint">It is empty.</p>
+            ),
+          'Response headers': () => <Facts pairs={headers} />,
+        }}
+      />
+    </Card>
+  )
+}
 
 type Options = [string, string][]
 

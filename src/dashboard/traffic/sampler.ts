@@ -1,4 +1,4 @@
-import { base } from '../settings.js'
+import { base } from '../api.js'
 
 /** How many of the latest requests are kept. */
 export const WINDOW = 300

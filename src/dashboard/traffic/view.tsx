@@ -4,9 +4,8 @@ import { counted } from '../format.js'
 import { Check, Field, Form, Select, type Values } from '../forms.js'
 import { useAction, useWindowEvent } from '../hooks.js'
 import { Badge, Card } from '../parts.js'
-import { ShareTable, Strip } from './charts.js'
+import { ShareTable, Strip, sharesOf } from './charts.js'
 import { type Dimension, sampler } from './sampler.js'
-import { sharesOf } from './shares.js'
 
 const MAX_RATE = 50
 

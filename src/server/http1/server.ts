@@ -33,7 +33,7 @@ function explain(app: App, { code, reason, rawPacket }: ParserError): HttpError 
 }
 
 /** Answers bytes that never became a request. */
-export function answerParserError(app: App, error: ParserError, socket: Socket): void {
+function answerParserError(app: App, error: ParserError, socket: Socket): void {
   if (socket.writableEnded) return
   const explained = explain(app, error)
   // A connection that never sent a byte is a port check or a pooled one, and gets no error.

@@ -3,12 +3,12 @@ import { Http2ServerResponse, type ServerHttp2Stream } from 'node:http2'
 import { codeOf, messageOf } from '../../lib/errors.js'
 import { keepWritesApart } from '../node-internals.js'
 
-export type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[]
+type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[]
 
 const HTTP1_ONLY = ['http2-settings', 'keep-alive', 'proxy-connection', 'te', 'transfer-encoding', 'upgrade']
 
 /** Adds the headers given to `writeHead`, in any of its forms, and takes out those that HTTP/2 forbids. */
-export function prepareHead(response: Http2ServerResponse, given: GivenHeaders = {}): void {
+function prepareHead(response: Http2ServerResponse, given: GivenHeaders = {}): void {
   if (Array.isArray(given)) {
     const flat = Array.isArray(given[0]) ? given.flat() : given
     for (let i = 0; i < flat.length; i += 2) response.removeHeader(String(flat[i]))
@@ -28,7 +28,7 @@ const FIRST_WINDOW = 65_535
  * curl 7.88 stops reading once it has a success's Content-Length of bytes, window updates included, and so never ends
  * an upload that the answer overtook. Without the header it reads to the end of the stream.
  */
-export function dropLengthIfEarly(response: Http2ServerResponse, status: number): void {
+function dropLengthIfEarly(response: Http2ServerResponse, status: number): void {
   const { req, stream } = response
   if (status >= 300 || stream.endAfterHeaders || req.readableEnded || stream.state.remoteClose) return
   const length = Number(req.headers['content-length'] ?? Number.POSITIVE_INFINITY)
@@ -39,7 +39,7 @@ export function dropLengthIfEarly(response: Http2ServerResponse, status: number)
  * Node throws rather than repeat some forty headers over HTTP/2, such as Content-Type and User-Agent, and callers
  * choose headers. This joins the one that `error` names with commas, and says whether there was one.
  */
-export function joinRefusedRepeat(response: Http2ServerResponse, error: unknown): boolean {
+function joinRefusedRepeat(response: Http2ServerResponse, error: unknown): boolean {
   if (codeOf(error) !== 'ERR_HTTP2_HEADER_SINGLE_VALUE') return false
   for (const [name, value] of Object.entries(response.getHeaders())) {
     if (!Array.isArray(value) || !messageOf(error).includes(`"${name}"`)) continue

@@ -1,23 +1,14 @@
 import { connect } from 'node:net'
 import t from 'tap'
-import { loadConfig } from '../../../dist/config/load.js'
-import { createCore } from '../../../dist/core/core.js'
 import { EventStream } from '../../../dist/core/response/event-stream.js'
-import { startService } from '../../../dist/server/service.js'
 import { call, rawSocket } from '../../support/client.js'
-import { SAFE_ENV } from '../../support/environment.js'
 import { http2Client } from '../../support/http2-client.js'
+import { serveRoutes } from '../../support/service.js'
 import { until } from '../../support/until.js'
 
-async function streaming(t, produce, heartbeatMs) {
-  const app = await createCore(loadConfig({ ...SAFE_ENV, H2C_PORT: '0', LOG_LEVEL: 'silent' }), {})
-  app.get('/', { config: { access: 'open' } }, async (_request, reply) => {
-    await produce(new EventStream(reply, heartbeatMs))
-  })
-  await app.ready()
-  const service = await startService(app)
-  t.teardown(() => service.destroy())
-  return { url: service.url, ports: app.lifecycle.ports }
+function streaming(t, produce, heartbeatMs) {
+  const handler = async (_request, reply) => void (await produce(new EventStream(reply, heartbeatMs)))
+  return serveRoutes(t, (app) => app.get('/', { config: { access: 'open' } }, handler), { H2C_PORT: '0' })
 }
 
 t.test('text cannot break out of its field', async (t) => {

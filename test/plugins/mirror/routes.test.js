@@ -1,4 +1,5 @@
 import { join } from 'node:path'
+import { brotliDecompressSync, gunzipSync, inflateSync } from 'node:zlib'
 import fc from 'fast-check'
 import t from 'tap'
 import { parseProxyTrust } from '../../../dist/lib/proxy-trust.js'
@@ -262,4 +263,29 @@ t.test('/identify: names and Secure are settings, and those that cannot work sto
   await t.rejects(serve(t, names), /IDENTIFY_SECURE: must be true/)
   await t.rejects(serve(t, { IDENTIFY_SESSION_COOKIE: 'infrabin_browser' }), /must differ/)
   await t.rejects(serve(t, { IDENTIFY_SESSION_COOKIE: 'a;b' }), /cannot be a cookie name/)
+})
+
+t.test('/gzip is gzipped whatever the request says', async (t) => {
+  const { request } = await serve(t)
+  for (const headers of [
+    {},
+    { 'accept-encoding': 'br' },
+    { 'accept-encoding': 'identity', 'x-no-compression': '1' },
+  ]) {
+    const answer = await request('/gzip', { headers })
+    t.equal(answer.headers['content-encoding'], 'gzip')
+    t.strictSame(JSON.parse(gunzipSync(answer.body)), { message: 'this is gzip compressed' })
+  }
+})
+
+t.test('/deflate and /brotli do likewise', async (t) => {
+  const { request } = await serve(t)
+  for (const [name, coding, decode] of [
+    ['deflate', 'deflate', inflateSync],
+    ['brotli', 'br', brotliDecompressSync],
+  ]) {
+    const answer = await request(`/${name}`, { headers: { 'accept-encoding': 'gzip' } })
+    t.equal(answer.headers['content-encoding'], coding)
+    t.strictSame(JSON.parse(decode(answer.body)), { message: `this is ${name} compressed` })
+  }
 })
