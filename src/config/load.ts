@@ -1,8 +1,7 @@
 import { Ajv, type ErrorObject, type SchemaValidateFunction } from 'ajv'
 import { envSchema } from 'env-schema'
 import { ConfigError, InputError } from '../lib/errors.js'
-import { type Config, type Environment, SCHEMA, type Settings, settingsOf } from './schema.js'
-import type { Kind } from './setting.js'
+import { type Config, type Environment, type Settings, settingsOf } from './schema.js'
 
 /** Most programs read these in lower case, and prefer that spelling. */
 const EITHER_CASE = ['HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY']
@@ -10,10 +9,13 @@ const EITHER_CASE = ['HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY']
 /** What Kubernetes puts in `NAME_PORT` for each Service in the namespace. */
 const SERVICE_LINK = /^(tcp|udp|sctp):\/\/\S+:\d+$/
 
-/** The schema's keyword `kind`: it replaces a variable's text with its value, or says why it cannot. */
-const parseKind: SchemaValidateFunction = (kind: Kind<unknown>, text: string, _parent, place) => {
+const KINDS = new Map(settingsOf().map(([name, { kind }]) => [name, kind]))
+
+/** The keyword `parse`: it replaces a variable's text with its value, or says why it cannot. */
+const parseKind: SchemaValidateFunction = (_schema, text: string, _parent, place) => {
   try {
-    if (place) place.parentData[place.parentDataProperty] = kind.parse(text)
+    const name = String(place?.parentDataProperty)
+    if (place) place.parentData[name] = KINDS.get(name)?.parse(text)
     return true
   } catch (error) {
     if (!(error instanceof InputError)) throw error
@@ -22,11 +24,17 @@ const parseKind: SchemaValidateFunction = (kind: Kind<unknown>, text: string, _p
   }
 }
 
-/** Optimising the compiled code, and checking the schema itself, would add a third to the start. */
+// One rule for all the variables: compiling a rule for each, or optimising the result, would slow the start by a fifth.
+const schema = {
+  type: 'object',
+  properties: Object.fromEntries(settingsOf().map(([name, setting]) => [name, { default: setting.default }])),
+  patternProperties: { '': { parse: true } },
+}
 const ajv = new Ajv({
-  keywords: ['secret', { keyword: 'kind', modifying: true, validate: parseKind }],
+  keywords: [{ keyword: 'parse', modifying: true, validate: parseKind }],
   useDefaults: true,
   allErrors: true,
+  allowMatchingProperties: true,
   meta: false,
   validateSchema: false,
   code: { optimize: false },
@@ -34,7 +42,7 @@ const ajv = new Ajv({
 
 function parse(data: Environment): Settings {
   try {
-    return envSchema<Settings>({ schema: SCHEMA, data, env: false, ajv })
+    return envSchema<Settings>({ schema, data, env: false, ajv })
   } catch (error) {
     const { errors } = error as { errors?: ErrorObject[] }
     if (!errors) throw error

@@ -40,8 +40,6 @@ const properties: { [Name in keyof AllSettings]: AllSettings[Name] } = Object.as
   ...Object.values(SECTIONS),
 )
 
-export const SCHEMA = { type: 'object', properties }
-
 export type Settings = Static<TObject<typeof properties>>
 
 export type Environment = Record<string, string | undefined>
