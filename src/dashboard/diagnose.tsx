@@ -32,7 +32,7 @@ function Bar({ name, phase, facts, total }: BarProps): VNode {
   )
 }
 
-export function Waterfall({ diagnosis: { dns, addresses, duration_ms } }: { diagnosis: Diagnosis }): VNode {
+function Waterfall({ diagnosis: { dns, addresses, duration_ms } }: { diagnosis: Diagnosis }): VNode {
   const total = duration_ms || 1
   return (
     <div class="waterfall">

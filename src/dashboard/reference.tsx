@@ -23,7 +23,7 @@ interface Operation {
   requestBody?: { content: Record<string, { schema: Schema }> }
 }
 
-export interface OpenApi {
+interface OpenApi {
   paths: Record<string, Record<string, Operation>>
 }
 
@@ -68,7 +68,7 @@ function fieldsOf(schema: Schema, prefix = ''): Input[] {
 }
 
 /** One entry for the methods of a path that do the same. */
-export function routesOf({ paths }: OpenApi): Route[] {
+function routesOf({ paths }: OpenApi): Route[] {
   return Object.entries(paths).flatMap(([path, item]) =>
     [...new Set(Object.values(item).map(({ summary }) => summary))].map((summary = '') => {
       const same = Object.entries(item).filter(([, each]) => each.summary === summary)

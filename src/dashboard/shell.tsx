@@ -15,7 +15,7 @@ import { TrafficView } from './traffic/view.js'
 const STORED = 'infrabin.theme'
 const NEXT: Record<string, string> = { auto: 'light', light: 'dark', dark: 'auto' }
 
-export function ThemeButton(): VNode {
+function ThemeButton(): VNode {
   const [theme, setTheme] = useState(localStorage.getItem(STORED) ?? 'auto')
   useLayoutEffect(() => {
     document.documentElement.dataset.theme = theme

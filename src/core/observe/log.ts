@@ -20,6 +20,10 @@ export class LogSink {
   private lines = 0
   private timer: NodeJS.Timeout | undefined
   private broken = false
+  private readonly deferred: (() => void)[] = []
+  private readonly runDeferred = (): void => {
+    for (const log of this.deferred.splice(0)) log()
+  }
   private readonly onError = (): void => {
     this.broken = true
   }
@@ -33,8 +37,14 @@ export class LogSink {
     else this.timer ??= setTimeout(() => this.send(), BATCH_MS)
   }
 
+  /** Calls `log` at the end of this turn of the event loop. Lines made in a row save a tenth of a small request. */
+  defer(log: () => void): void {
+    if (this.deferred.push(log) === 1) setImmediate(this.runDeferred)
+  }
+
   /** Resolves once everything is written, or after a second if nobody reads. */
   flush(): Promise<void> {
+    this.runDeferred()
     return new Promise((resolve) => {
       const deadline = setTimeout(resolve, FLUSH_DEADLINE_MS)
       this.send(() => {

@@ -24,7 +24,7 @@ export function observer(
   reply: FastifyReply,
   route: FastifyContextConfig & { url?: string },
 ) => Exchange {
-  const { config, metrics } = app
+  const { config, metrics, logSink } = app
   const log = config.ACCESS_LOG ? unfilteredLog(app) : undefined
 
   return (request, reply, route) => {
@@ -51,7 +51,7 @@ export function observer(
       if (!log || (exchange.operational && status < 400 && !config.ACCESS_LOG_PROBES)) return
       const { id, url, notes } = exchange
       const line = { request_id: id, method, path: loggedPath(url), status, duration_ms: duration, client }
-      log.info(notes ? { ...line, ...notes } : line, 'request')
+      logSink.defer(() => log.info(notes ? { ...line, ...notes } : line, 'request'))
     })
     return exchange
   }

@@ -16,7 +16,7 @@ interface Props {
   onDelete: () => void
 }
 
-export function BinCard({ id, bin, onDelete }: Props): VNode {
+function BinCard({ id, bin, onDelete }: Props): VNode {
   const path = `/bins/${encodeURIComponent(id)}`
   const feed = useFeed(path)
   const action = useAction()

@@ -11,7 +11,7 @@ import { Badge, Card, Code, Facts, Problem, Tabs, toneOfStatus } from '../parts.
 import { type Answer, exchange } from './exchange.js'
 import { provider, REDIRECT_URI, returning } from './oidc.js'
 
-export function SignIn({ onChange }: { onChange: () => void }): VNode {
+function SignIn({ onChange }: { onChange: () => void }): VNode {
   const action = useAction()
   const run = (work: () => Promise<void> | undefined) => (): void =>
     action.run(async () => work()?.finally(onChange))
@@ -70,7 +70,7 @@ function isEcho(value: unknown): value is RequestDescription {
   return isObject(value) && Array.isArray(value.raw_headers) && isObject(value.client) && isObject(value.pod)
 }
 
-export function AnswerCard({ answer: { status, headers, text, ms, notes } }: { answer: Answer }): VNode {
+function AnswerCard({ answer: { status, headers, text, ms, notes } }: { answer: Answer }): VNode {
   const json = parsed(text)
   const pod = headers.find(([name]) => name === 'x-infrabin-pod')?.[1]
   const aside = (

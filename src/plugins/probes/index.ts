@@ -40,7 +40,7 @@ function describe({ passing, since, reasons, revertsAt, lastPoll }: Probe): Stat
   }
 }
 
-export const startingState: Routes = (app, { config }) => {
+const startingState: Routes = (app, { config }) => {
   const { probes, log } = app
   for (const probe of Object.values(probes)) {
     probe.on('change', (passing) =>

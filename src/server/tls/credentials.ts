@@ -16,23 +16,18 @@ function readPemOnly(path: string): string {
   }
 }
 
-export function readKeyPair(certFile: string, keyFile: string): KeyPair {
+function readKeyPair(certFile: string, keyFile: string): KeyPair {
   const at = <T>(part: keyof KeyPair, check: () => T): T =>
     fromSetting(part === 'cert' ? 'TLS_CERT_FILE' : 'TLS_KEY_FILE', check)
   const pair = { cert: at('cert', () => readPemOnly(certFile)), key: at('key', () => readPemOnly(keyFile)) }
   return checkKeyPair(pair, { at, files: { cert: certFile, key: keyFile } })
 }
 
-export function readAuthorities(caFile: string): string {
+function readAuthorities(caFile: string): string {
   return fromSetting('TLS_CA_FILE', () => parseCertificates(readPemOnly(caFile), caFile).join(''))
 }
 
-export function checkTlsSettings({
-  TLS_CERT_FILE,
-  TLS_KEY_FILE,
-  TLS_CLIENT_AUTH,
-  TLS_CA_FILE,
-}: Config): void {
+function checkTlsSettings({ TLS_CERT_FILE, TLS_KEY_FILE, TLS_CLIENT_AUTH, TLS_CA_FILE }: Config): void {
   const problems: string[] = []
   if (TLS_CERT_FILE && !TLS_KEY_FILE) problems.push('TLS_KEY_FILE: it must be set when TLS_CERT_FILE is')
   if (TLS_KEY_FILE && !TLS_CERT_FILE) problems.push('TLS_CERT_FILE: it must be set when TLS_KEY_FILE is')

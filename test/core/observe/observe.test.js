@@ -120,6 +120,14 @@ t.test('a reader that never reads costs lines, not memory', async (t) => {
   t.equal(sink.dropped + stalled.writableLength / 1024, 10_000)
 })
 
+t.test('a flush, as before /crash or /freeze, also writes the deferred lines', async (t) => {
+  const written = []
+  const sink = new LogSink({ write: (text) => written.push(text) })
+  sink.defer(() => sink.write('line\n'))
+  void sink.flush()
+  t.strictSame(written, ['line\n'])
+})
+
 for (const [state, spoil] of [
   ['blocked', (stdout) => stdout.pause()],
   ['closed', (stdout) => stdout.destroy()],
