@@ -128,5 +128,8 @@ t.test("the chart's Redis, with a password, shares bins and keeps them", async (
   await eventually(async () =>
     /before the restart/.test((await second.request('/bins/kept/requests', TOKEN)).text),
   )
-  t.notMatch((await first.request('/env', TOKEN)).text, /a-b_c|sesame/)
+  const masked = { AUTH_TOKEN: '********', REDIS_PASSWORD: '********', REDIS_URL: '********' }
+  const { json, text } = await first.request('/env', TOKEN)
+  t.hasStrict(json, masked)
+  t.notMatch(text, /a-b_c|sesame/)
 })

@@ -10,8 +10,8 @@ services=10.96.0.0/16
 node_address() { echo "10.99.0.1$1"; }
 pod_subnet() { echo "10.244.$1.0/24"; }
 
-# The cgroup v1 hierarchies that a node gets, and how to mount each.
-hierarchies='blkio cpu cpuacct cpuset devices freezer memory pids systemd'
+# The machine's cgroup v1 hierarchies, by their folders' names. One may hold several controllers, as in cpu,cpuacct.
+hierarchies=$(awk -F: '$2 { sub(/^name=/, "", $2); print $2 }' /proc/self/cgroup)
 mount_options() { if [ "$1" = systemd ]; then echo none,name=systemd; else echo "$1"; fi; }
 
 # daemon NAME COMMAND...: runs in the background, with a log of its own.

@@ -22,6 +22,9 @@ mount -t tmpfs tmpfs /sys/fs/cgroup
 for hierarchy in $hierarchies; do
   mkdir "/sys/fs/cgroup/$hierarchy"
   mount -t cgroup -o "$(mount_options "$hierarchy")" cgroup "/sys/fs/cgroup/$hierarchy"
+  for controller in ${hierarchy//,/ }; do
+    [ "$controller" = "$hierarchy" ] || ln -s "$hierarchy" "/sys/fs/cgroup/$controller"
+  done
 done
 
 # The kubelet insists on these settings, which hold for the whole machine. It sees files that already have its values.

@@ -4,7 +4,7 @@
 source "$(dirname "$0")/common.sh"
 
 own_cgroup() {
-  echo "/sys/fs/cgroup/$1$(awk -F: -v name="$1" '$2 ~ "(^|[,=])" name "(,|$)" { print $3 }' /proc/self/cgroup)"
+  echo "/sys/fs/cgroup/$1$(awk -F: -v name="$1" '$2 == name || $2 == "name=" name { print $3 }' /proc/self/cgroup)"
 }
 
 clean_up() {
