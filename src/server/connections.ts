@@ -6,62 +6,30 @@ import { formatDuration } from '../lib/durations.js'
 import { sentWhileBlocked } from './node-internals.js'
 import { throttledWarn, type Warn } from './refusals.js'
 
-interface Shared {
-  ports: ConnectionMetrics[]
-  dropped: Counter
-}
-
-const shared = new WeakMap<App, Shared>()
-
-function register(app: App): Shared {
-  const ports: ConnectionMetrics[] = []
+function createMetrics(app: App) {
   const common = { labelNames: ['listener'], registers: [app.metrics.registry] }
-  new Gauge({
-    ...common,
-    name: 'infrabin_connections_open',
-    help: 'TCP connections that are open now.',
-    collect() {
-      for (const { listener, countOpen } of ports) this.set({ listener }, countOpen())
-    },
-  })
-  new Counter({
-    ...common,
-    name: 'infrabin_connections_total',
-    help: 'TCP connections accepted.',
-    collect() {
-      this.reset()
-      for (const { listener, accepted } of ports) this.inc({ listener }, accepted)
-    },
-  })
-  const dropped = new Counter({
-    ...common,
-    name: 'infrabin_connections_dropped_total',
-    help: 'Connections closed for WRITE_TIMEOUT (stalled) or MAX_CONNECTIONS (idle_at_limit, over_limit).',
-    labelNames: ['listener', 'reason'],
-  })
-  return { ports, dropped }
-}
-
-/** One port's series in the connection metrics. Plain numbers until a scrape, so that an accept costs next to nothing. */
-class ConnectionMetrics {
-  accepted = 0
-  private readonly dropped: Counter
-
-  constructor(
-    app: App,
-    readonly listener: string,
-    readonly countOpen: () => number,
-  ) {
-    const metrics = shared.get(app) ?? register(app)
-    shared.set(app, metrics)
-    metrics.ports.push(this)
-    this.dropped = metrics.dropped
-  }
-
-  countDrop(reason: string): void {
-    this.dropped.inc({ listener: this.listener, reason })
+  return {
+    open: new Gauge({
+      ...common,
+      name: 'infrabin_connections_open',
+      help: 'TCP connections that are open now.',
+    }),
+    accepted: new Counter({
+      ...common,
+      name: 'infrabin_connections_total',
+      help: 'TCP connections accepted.',
+    }),
+    dropped: new Counter({
+      ...common,
+      name: 'infrabin_connections_dropped_total',
+      help: 'Connections closed for WRITE_TIMEOUT (stalled) or MAX_CONNECTIONS (idle_at_limit, over_limit).',
+      labelNames: ['listener', 'reason'],
+    }),
   }
 }
+
+/** All the ports of an app share these. */
+const metricsByApp = new WeakMap<App, ReturnType<typeof createMetrics>>()
 
 export function stallMessage(limitMs: number): string {
   return `the client read nothing for ${formatDuration(limitMs)} (WRITE_TIMEOUT)`
@@ -109,7 +77,7 @@ const SEARCH_LIMIT = 256
 export class Connections {
   private readonly open = new Map<Socket, { protocol: Protocol; since: number }>()
   private readonly overLimit = new Set<Socket>()
-  private readonly metrics: ConnectionMetrics
+  private readonly metrics: ReturnType<typeof createMetrics>
   private readonly stopWatching: () => void
   private readonly warn: Warn
 
@@ -119,7 +87,9 @@ export class Connections {
   ) {
     const { WRITE_TIMEOUT } = app.config
     this.warn = throttledWarn(app)
-    this.metrics = new ConnectionMetrics(app, name, () => this.open.size)
+    this.metrics = metricsByApp.get(app) ?? createMetrics(app)
+    metricsByApp.set(app, this.metrics)
+    for (const metric of [this.metrics.open, this.metrics.accepted]) metric.inc({ listener: name }, 0)
     this.stopWatching = watchStalls(this.open, WRITE_TIMEOUT, (socket) => {
       this.warn(`closing a connection: ${stallMessage(WRITE_TIMEOUT)}`, socket.remoteAddress)
       this.drop(socket, 'stalled')
@@ -127,10 +97,11 @@ export class Connections {
   }
 
   add(socket: Socket, protocol: Protocol): void {
-    this.metrics.accepted++
+    this.metrics.accepted.inc({ listener: this.name })
     const isFull = this.open.size - this.overLimit.size >= this.app.config.MAX_CONNECTIONS
     if (isFull && !this.dropAnIdleOne()) this.addOverLimit(socket)
     this.open.set(socket, { protocol, since: performance.now() })
+    this.metrics.open.set({ listener: this.name }, this.open.size)
     socket.on('close', () => this.forget(socket))
   }
 
@@ -181,7 +152,7 @@ export class Connections {
   }
 
   drop(socket: Socket, reason: 'stalled' | 'idle_at_limit' | 'over_limit'): void {
-    this.metrics.countDrop(reason)
+    this.metrics.dropped.inc({ listener: this.name, reason })
     this.forget(socket)
     socket.destroy()
   }
@@ -189,5 +160,6 @@ export class Connections {
   private forget(socket: Socket): void {
     this.open.delete(socket)
     this.overLimit.delete(socket)
+    this.metrics.open.set({ listener: this.name }, this.open.size)
   }
 }

@@ -14,7 +14,7 @@ function closed(schema) {
   return schema.type === 'object' && schema.properties ? { additionalProperties: false, ...copy } : copy
 }
 
-function mismatch(responses = {}, reply, payload) {
+function mismatch(responses, reply, payload) {
   const status = reply.statusCode
   const declared = responses[status] ?? responses[`${String(status)[0]}xx`] ?? responses.default
   if (!declared) return 'the route does not declare this status'
@@ -47,7 +47,12 @@ subscribe('fastify.initialization', ({ fastify }) => {
     const { url, schema } = request.routeOptions
     // Errors have one shape for all routes, and a fault or a stub answers in a route's place.
     const isOwnAnswer = ({ notes }) => !failed.has(request) && !notes?.fault && !notes?.stub
-    if (tests.has(fastify) && schema && request.method !== 'HEAD' && isOwnAnswer(exchangeOf(request.raw))) {
+    if (
+      tests.has(fastify) &&
+      schema?.response &&
+      request.method !== 'HEAD' &&
+      isOwnAnswer(exchangeOf(request.raw))
+    ) {
       const problem = mismatch(schema.response, reply, payload)
       if (problem)
         tests.get(fastify).fail(`${request.method} ${url} answered ${reply.statusCode}: ${problem}`)

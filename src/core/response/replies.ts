@@ -41,7 +41,8 @@ export function takeOver(reply: FastifyReply): ServerResponse {
 /** Hands the request, body unread, to the route at `url`. That route's access check applies as usual. */
 export function reroute(reply: FastifyReply, url: string): void {
   reply.request.raw.url = url
-  reply.server.routing(reply.request.raw, takeOver(reply))
+  // Each routing adds listeners, and several prefixes in a row would pass Node's warning limit.
+  reply.server.routing(reply.request.raw, takeOver(reply).setMaxListeners(0))
 }
 
 class ClientLeft extends Error {

@@ -130,7 +130,7 @@ export function registerStubs(app: App): void {
       )
       if (!route) continue
       app.log.warn(
-        `the stub for ${stub.pattern.text} does not get ${route.methods.join(', ')} ${route.url}: probes, metrics, the dashboard, control routes and disabled routes cannot be stubbed`,
+        `the stub for ${stub.pattern.text} does not get ${route.methods.length > 5 ? 'ANY' : route.methods.join(', ')} ${route.url}: probes, metrics, the dashboard, control routes and disabled routes cannot be stubbed`,
       )
     }
   }
