@@ -95,9 +95,10 @@ t.test(
       const redis = await redisServer(t)
       const service = await serve(t, { ...ROOMY, REDIS_URL: redis.url, BINS_MAX_REQUESTS: `${size}` })
       const bin = await makeBin(service)
-      await together(size, () =>
-        service.app.bins.store.append(bin.id, { facts: '{"headers":{}}', body: bodyOf(0) }),
-      )
+      const { body, body_encoding, body_size, env, warnings, ...facts } = (await service.request('/echo'))
+        .json
+      const stored = { facts: JSON.stringify(facts), body: bodyOf(0) }
+      await together(size, () => service.app.bins.store.append(bin.id, stored))
 
       // One list of commands for each script that runs. Only the bin's own count: maintenance runs beside them.
       const scripts = []
