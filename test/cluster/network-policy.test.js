@@ -85,6 +85,7 @@ t.test('the NetworkPolicy lets in and out just what it says', async (t) => {
     outsider: '',
     outward: 'friend',
   })
-  t.match(await passesHelmTest(t, ns), /every pod sees that bin/)
+  await passesHelmTest(t, ns)
+  t.equal((await server.post('/bins', {})).status, 201, 'DNS and Redis are still in reach')
   t.equal((await server.request('/fleet/matrix')).json.status, 'ok')
 })

@@ -16,7 +16,7 @@ spec:
   podSelector:
     matchLabels:
       {{- include "infrabin.selector" (list $ "server") | nindent 6 }}
-  policyTypes: [Ingress{{ if .restrictEgress }}, Egress{{ end }}]
+  policyTypes: [Ingress]
   ingress:
     {{- /* The release is in every `from`, also because an empty one would let everybody in. */}}
     - from:
@@ -32,7 +32,19 @@ spec:
     {{- with .extraIngress }}
     {{- toYaml . | nindent 4 }}
     {{- end }}
-  {{- if .restrictEgress }}
+{{- if .restrictEgress }}
+{{- /* A policy of its own: kube-router, as in k3s, also admits what the egress rules of a shared one allow. */}}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: {{ include "infrabin.fullname" $ }}-egress
+  {{- include "infrabin.metadata" (list $ "server") | nindent 2 }}
+spec:
+  podSelector:
+    matchLabels:
+      {{- include "infrabin.selector" (list $ "server") | nindent 6 }}
+  policyTypes: [Egress]
   egress:
     {{- /* To any address, since the resolver may be a pod, a node-local cache or outside the cluster. */}}
     - ports:
@@ -43,6 +55,6 @@ spec:
     {{- with .egress }}
     {{- toYaml . | nindent 4 }}
     {{- end }}
-  {{- end }}
+{{- end }}
 {{- end }}
 {{- end }}
