@@ -1,3 +1,4 @@
+/* c8 ignore start: tap measures its `before` script even with coverage disabled, and exits with 1 below 100%. */
 // Builds dist/ from src/ in about a second. It does not check types, and `npm run build` adds their declarations.
 // With arguments it then runs the command, which is how `npm run dev` builds before each start.
 import { chmodSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
