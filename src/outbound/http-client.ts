@@ -1,4 +1,4 @@
-import { Agent, type ClientRequestArgs, type IncomingMessage, request } from 'node:http'
+import { Agent, ClientRequest, type ClientRequestArgs, type IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
 import { Readable } from 'node:stream'
 import { onAbort, withDeadline } from '../lib/deadline.js'
@@ -103,7 +103,8 @@ export function exchange(
       headers: wireHeaders(message, pooled, proxy).flat() as never,
       deadline: signal,
     }
-    const outgoing = request(options)
+    // Not `http.request`: OpenTelemetry's injected instrumentation wraps that, and turns the list into an object.
+    const outgoing = new ClientRequest(options)
     // The reader of the body sees its errors; until then one must not be thrown at the process.
     const answered = (response: IncomingMessage): void => resolve(response.on('error', () => {}))
     const upgraded = (response: IncomingMessage, socket: Socket): void => {
