@@ -16,6 +16,8 @@ export interface Identity {
   ip: string | null
   node: string | null
   zone: string | null
+  region: string | null
+  cluster: string | null
   startedAt: Date
   /** The headers that every response carries. */
   headers: Record<string, string>
@@ -36,11 +38,15 @@ export function createIdentity(config: Config): Identity {
     ip: config.POD_IP ?? null,
     node: config.NODE_NAME ?? null,
     zone: config.ZONE ?? null,
+    region: config.REGION ?? null,
+    cluster: config.CLUSTER_NAME ?? null,
     startedAt: new Date(),
     headers: {
       'x-infrabin-pod': headerSafe(pod),
       ...(config.APP_VERSION && { 'x-infrabin-version': headerSafe(config.APP_VERSION) }),
       ...(config.ZONE && { 'x-infrabin-zone': headerSafe(config.ZONE) }),
+      ...(config.REGION && { 'x-infrabin-region': headerSafe(config.REGION) }),
+      ...(config.CLUSTER_NAME && { 'x-infrabin-cluster': headerSafe(config.CLUSTER_NAME) }),
     },
   }
 }

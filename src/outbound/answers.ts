@@ -59,11 +59,19 @@ export function complaintOf(answer: Answer): string {
   return `answered ${answer.status}${answer.status >= 400 && excerpt ? `: ${excerpt}` : ''}`
 }
 
+type Answerer = Record<'pod' | 'version' | 'zone' | 'region' | 'cluster', string | null>
+
 /** Which infrabin answered. `pod` is null if something else did, such as a proxy in front of it. */
-export function answeredBy({ headers }: Answer): Record<'pod' | 'version' | 'zone', string | null> {
+export function answeredBy({ headers }: Answer): Answerer {
   const read = (name: string): string | null => {
     const value = headerValue(headers, `x-infrabin-${name}`) ?? null
     return value && decodedIfValid(value)
   }
-  return { pod: read('pod'), version: read('version'), zone: read('zone') }
+  return {
+    pod: read('pod'),
+    version: read('version'),
+    zone: read('zone'),
+    region: read('region'),
+    cluster: read('cluster'),
+  }
 }

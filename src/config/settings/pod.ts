@@ -10,6 +10,8 @@ export const identity = {
   POD_IP: optional(text, "The pod's address, from the downward API."),
   NODE_NAME: optional(text, "The pod's node, from the downward API."),
   ZONE: optional(text, "The pod's zone. Sent in `X-Infrabin-Zone`."),
+  REGION: optional(text, "The pod's region. Sent in `X-Infrabin-Region`."),
+  CLUSTER_NAME: optional(text, "The pod's cluster. Sent in `X-Infrabin-Cluster`."),
 }
 
 export const probes = {

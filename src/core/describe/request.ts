@@ -53,7 +53,7 @@ export function describeRequest(
   const { id, url, started } = exchangeOf(raw)
   const { path, query } = splitUrl(url)
   const { socket } = raw
-  const { pod, namespace, ip, node, zone, version, instance } = server.identity
+  const { pod, namespace, ip, node, zone, region, cluster, version, instance } = server.identity
   const headers = headerLists(pairs)
   return {
     method,
@@ -64,7 +64,7 @@ export function describeRequest(
     time: isoTime(Date.now() - Math.floor(performance.now() - started)),
     client: { address: plainAddress(socket.remoteAddress), port: socket.remotePort ?? null },
     server: { address: plainAddress(socket.localAddress), port: socket.localPort ?? null },
-    pod: { name: pod, namespace, ip, node, zone, version, instance },
+    pod: { name: pod, namespace, ip, node, zone, region, cluster, version, instance },
     raw_headers: pairs,
     headers,
     trailers: pairsOf(raw.rawTrailers ?? []),

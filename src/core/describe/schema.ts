@@ -125,6 +125,9 @@ export const RequestFacts = Type.Object({
     ip: OptionalText,
     node: OptionalText,
     zone: OptionalText,
+    // A capture that an older release stored has neither.
+    region: Type.Optional(OptionalText),
+    cluster: Type.Optional(OptionalText),
     version: OptionalText,
     instance: Type.String({ description: 'Drawn at start, so it changes when the container restarts' }),
   }),

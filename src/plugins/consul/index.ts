@@ -16,11 +16,11 @@ const CHECK_TIMEOUT_MS = 5000
 /** The service, with the field names of the agent's API. Call it once the port is bound. */
 function definitionOf(app: App) {
   const { config, identity, routeTable } = app
-  const { pod, version, node, zone } = identity
+  const { pod, version, node, zone, region, cluster } = identity
   const { host, port } = ownAddress(app)
   const address = formatHostPort({ host, port })
   const hasReadiness = routeTable.serves(READINESS)
-  const facts = Object.entries({ pod, version, node, zone }).flatMap(([name, value]) =>
+  const facts = Object.entries({ pod, version, node, zone, region, cluster }).flatMap(([name, value]) =>
     value ? [[name, value]] : [],
   )
   return {

@@ -15,6 +15,8 @@ const Root = Type.Object(
     ip: Nullable(Type.String(), 'POD_IP'),
     node: Nullable(Type.String(), 'NODE_NAME'),
     zone: Nullable(Type.String(), 'ZONE'),
+    region: Nullable(Type.String(), 'REGION'),
+    cluster: Nullable(Type.String(), 'CLUSTER_NAME'),
     started_at: Timestamp(),
     uptime_ms: Type.Integer(),
     release: Type.String({ description: "infrabin's own version" }),
@@ -28,7 +30,8 @@ function wantsPage({ accept = '', 'user-agent': agent = '' }: IncomingHttpHeader
 }
 
 export const root: Routes = (app) => {
-  const { hostname, version, instance, pod, namespace, ip, node, zone, startedAt } = app.identity
+  const { hostname, version, instance, pod, namespace, ip, node, zone, region, cluster, startedAt } =
+    app.identity
   const started = performance.now()
   const startedAtText = startedAt.toISOString()
 
@@ -54,6 +57,8 @@ export const root: Routes = (app) => {
         ip,
         node,
         zone,
+        region,
+        cluster,
         started_at: startedAtText,
         uptime_ms: Math.round(performance.now() - started),
         release: RELEASE,

@@ -18,6 +18,9 @@ const CallFields = {
   pod: Nullable(Type.String(), 'Null when no infrabin answered'),
   version: Nullable(Type.String()),
   zone: Nullable(Type.String()),
+  // A hop that an older release reports has neither.
+  region: Type.Optional(Nullable(Type.String())),
+  cluster: Type.Optional(Nullable(Type.String())),
   status: OneOf(['ok', 'error'], { description: '`error` if this call or any below it failed' }),
   duration_ms: Type.Number(),
 }
@@ -78,7 +81,7 @@ function brokenHops(calls: Hop[], via: string[] = []): { hop: Hop; via: string[]
 }
 
 function callTree({ server, id, raw }: FastifyRequest, calls: Hop[]): CallTree {
-  const { pod, version, zone } = server.identity
+  const { pod, version, zone, region, cluster } = server.identity
   const [first, ...others] = brokenHops(calls, [pod])
   const more = others.length > 0 ? ` (and ${others.length} more)` : ''
   return {
@@ -88,6 +91,8 @@ function callTree({ server, id, raw }: FastifyRequest, calls: Hop[]): CallTree {
     pod,
     version,
     zone,
+    region,
+    cluster,
     duration_ms: elapsedMs(exchangeOf(raw).started),
     calls,
   }
@@ -219,7 +224,7 @@ export class Caller {
     const shown = maskEmbedded(url.href)
 
     if (answer.status === 'error') {
-      const noPod = { pod: null, version: null, zone: null }
+      const noPod = { pod: null, version: null, zone: null, region: null, cluster: null }
       return { url: shown, ...noPod, ...answer, status_code: null, duration_ms, broke: true, calls: [] }
     }
     const calls = callsIn(jsonOf(answer))

@@ -138,6 +138,8 @@ function resourceOf({ config, identity }: App): Resource {
     'k8s.namespace.name': identity.namespace,
     'k8s.node.name': identity.node,
     'cloud.availability_zone': identity.zone,
+    'cloud.region': identity.region,
+    'k8s.cluster.name': identity.cluster,
     ...fromSetting('OTEL_RESOURCE_ATTRIBUTES', () => parseKeyValues(config.OTEL_RESOURCE_ATTRIBUTES)),
     ...(config.OTEL_SERVICE_NAME && { 'service.name': config.OTEL_SERVICE_NAME }),
   }

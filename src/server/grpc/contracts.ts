@@ -57,6 +57,8 @@ const ECHO_PACKAGE = inPackage('infrabin.v1', {
     pod: 'string',
     version: 'string',
     zone: 'string',
+    region: 'string',
+    cluster: 'string',
   }),
   Header: message({ name: 'string', value: 'string' }),
   Status: {

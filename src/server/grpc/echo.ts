@@ -25,8 +25,8 @@ function describe({ identity }: App, { duplex, client }: EchoCall): object {
   )
   const left = Number(duplex.getDeadline()) - Date.now()
   const timeout = Number.isFinite(left) ? formatDuration(Math.max(left, 0)) : ''
-  const { pod, version, zone } = identity
-  return { metadata, authority: duplex.getHost(), client, timeout, pod, version, zone }
+  const { pod, version, zone, region, cluster } = identity
+  return { metadata, authority: duplex.getHost(), client, timeout, pod, version, zone, region, cluster }
 }
 
 function check(request: EchoRequest): EchoRequest {
