@@ -148,7 +148,9 @@ export function Pod({ pod, offFor, onChange }: Props): VNode {
         {state && <Badge tone="bad">{state}</Badge>}
         {pod.version && <Badge>{pod.version}</Badge>}
       </header>
-      <p class="hint">{[pod.address, pod.node, pod.zone].filter(Boolean).join(' · ')}</p>
+      <p class="hint">
+        {[pod.address, pod.node, pod.zone, pod.region, pod.cluster].filter(Boolean).join(' · ')}
+      </p>
       <div class="row">
         {probeSwitch('readiness', 'Ready', pod.ready)}
         {probeSwitch('liveness', 'Live', pod.live)}

@@ -11,6 +11,7 @@ import {
   Matrix,
   type MatrixRow,
   type ProbeReport,
+  placementOf,
   readProbeReport,
   readRelayResult,
 } from './schemas.js'
@@ -48,8 +49,8 @@ interface Plan {
 
 const MAX_ROW_BYTES = 128 * 1024
 
-function filled(row: MatrixRow, { pod, node, zone, links }: ProbeReport, via: string | null): MatrixRow {
-  return { ...row, pod, node, zone, links, via, error: null }
+function filled(row: MatrixRow, report: ProbeReport, via: string | null): MatrixRow {
+  return { ...row, pod: report.pod, ...placementOf(report), links: report.links, via, error: null }
 }
 
 /** Asks every pod to probe its sample. */
@@ -70,8 +71,8 @@ async function gatherRows(client: PeerClient, plan: Plan): Promise<MatrixRow[]> 
   }
 
   const direct = await client.each(members, async ({ state, route }): Promise<MatrixRow> => {
-    const { pod, address, node, zone, error } = state
-    const row = { pod, address, node, zone, links: [], via: null, error }
+    const { pod, address, error } = state
+    const row = { pod, address, ...placementOf(state), links: [], via: null, error }
     if (!state.reachable) return row
     const answer = await client.call(route, probeCall(address))
     if (isFailure(answer)) return { ...row, error: answer }

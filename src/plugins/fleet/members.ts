@@ -6,18 +6,10 @@ import { HttpError, quote } from '../../lib/errors.js'
 import { answeredBy, jsonOf } from '../../outbound/answers.js'
 import { type Discovery, discover, type Peer } from './discovery.js'
 import { isFailure, type PeerClient, unexpected } from './peer-client.js'
-import { type Coverage, type FleetPod, type PodState, readState } from './schemas.js'
+import { type Coverage, type FleetPod, type PodState, placementOf, readState } from './schemas.js'
 
 const MAX_STATE_BYTES = 256 * 1024
-const UNKNOWN = {
-  instance: null,
-  version: null,
-  node: null,
-  zone: null,
-  ready: null,
-  live: null,
-  faults: null,
-}
+const UNKNOWN = { instance: null, ready: null, live: null, faults: null }
 
 export interface Member {
   state: FleetPod
@@ -28,9 +20,9 @@ export interface Member {
 }
 
 export function ownState({ identity, probes, faults }: App): PodState {
-  const { pod, instance, version, node, zone } = identity
+  const { pod, instance, version } = identity
   const [ready, live] = [probes.readiness.passing, probes.liveness.passing]
-  return { pod, instance, version, node, zone, ready, live, faults: faults?.list() ?? [] }
+  return { pod, instance, version, ...placementOf(identity), ready, live, faults: faults?.list() ?? [] }
 }
 
 function selfMember(app: App, peer: Peer = { address: formatHostPort(ownAddress(app)) }): Member {
@@ -43,7 +35,7 @@ function selfMember(app: App, peer: Peer = { address: formatHostPort(ownAddress(
 }
 
 /** Fetches `/fleet/self` from a peer's address, which may turn out to be this pod's own. */
-async function askPeer(app: App, client: PeerClient, peer: Peer, lastName: string | null): Promise<Member> {
+async function askPeer(app: App, client: PeerClient, peer: Peer, last?: FleetPod): Promise<Member> {
   const { address } = peer
   if (address === formatHostPort(ownAddress(app))) return selfMember(app, peer)
   const started = performance.now()
@@ -56,10 +48,12 @@ async function askPeer(app: App, client: PeerClient, peer: Peer, lastName: strin
   const duration_ms = elapsedMs(started)
   const member = (facts: Partial<FleetPod>): Member => ({
     state: {
-      pod: lastName,
+      pod: last?.pod ?? null,
       address,
       self: false,
       reachable: false,
+      version: last?.version ?? null,
+      ...placementOf(last ?? {}),
       ...UNKNOWN,
       duration_ms,
       error: null,
@@ -74,23 +68,23 @@ async function askPeer(app: App, client: PeerClient, peer: Peer, lastName: strin
   if (reported?.instance === app.identity.instance) return selfMember(app, peer)
   if (reported) {
     // Picked by name, so that a peer cannot overwrite what this pod found out itself.
-    const { pod, instance, version, node, zone, ready, live, faults } = reported
-    return member({ reachable: true, pod, instance, version, node, zone, ready, live, faults })
+    const { pod, instance, version, ready, live, faults } = reported
+    return member({ reachable: true, pod, instance, version, ...placementOf(reported), ready, live, faults })
   }
   // An error response still names its pod in the headers.
   const identity = answeredBy(answer)
   return member({
-    ...(identity.pod !== null && { ...identity, reachable: true }),
+    ...(identity.pod !== null && { ...identity, node: null, reachable: true }),
     error: unexpected(peer, answer),
   })
 }
 
 const MAX_NAMES_SHOWN = 20
 
-/** Finds the pods and asks each who it is. Nothing is cached but names, so an answer describes the fleet now. */
+/** Finds the pods and asks each who it is. Only what a silent pod last said of itself is remembered. */
 export class Members {
-  /** The name that each current peer last gave, by address. */
-  private names = new Map<string, string | null>()
+  /** What each current peer last said, by address. */
+  private last = new Map<string, FleetPod>()
 
   constructor(private readonly app: App) {}
 
@@ -98,7 +92,8 @@ export class Members {
   async survey(client: PeerClient, known?: Discovery): Promise<Coverage & { members: Member[] }> {
     const { peers, ...coverage } = known ?? (await discover(this.app, client.signal))
     const asked = await client.each(peers, (peer) => this.ask(client, peer))
-    if (coverage.complete) this.names = new Map(asked.map(({ state }) => [state.address, state.pod]))
+    if (coverage.complete)
+      this.last = new Map(asked.map(({ state }) => [state.address, { ...state, faults: null }]))
 
     // One pod may be listed under two addresses, and must not get a relayed request twice.
     const unique = new Map<string, Member>()
@@ -118,7 +113,7 @@ export class Members {
     if (addressed) return this.ask(client, addressed)
 
     // A remembered name spares a survey, and its wait for dead pods. Addresses are reused, so the pod must confirm it.
-    const [likely, duplicate] = found.peers.filter(({ address }) => this.names.get(address) === wanted)
+    const [likely, duplicate] = found.peers.filter(({ address }) => this.last.get(address)?.pod === wanted)
     if (likely && !duplicate && wanted !== this.app.identity.pod) {
       const member = await this.ask(client, likely)
       if (member.state.reachable && member.state.pod === wanted) return member
@@ -146,8 +141,30 @@ export class Members {
   }
 
   private ask(client: PeerClient, peer: Peer): Promise<Member> {
-    return askPeer(this.app, client, peer, this.names.get(peer.address) ?? null)
+    return askPeer(this.app, client, peer, this.last.get(peer.address))
   }
+}
+
+/**
+ * The members of one zone or version. A silent pod that never said who it is may be one of them, so it stays in, and
+ * the relay reports it as failed.
+ */
+export function membersWith(members: Member[], field: 'zone' | 'version', wanted: string): Member[] {
+  const unknown = members.filter(({ state }) => state.pod === null)
+  if (members.some(({ state }) => state[field] === wanted))
+    return members.filter((member) => member.state[field] === wanted || unknown.includes(member))
+
+  const seen = [...new Set(members.flatMap(({ state }) => state[field] ?? []))].sort()
+  const others =
+    seen.length > 0
+      ? `the fleet has ${listOf(seen)}`
+      : `none has ${field === 'zone' ? 'ZONE' : 'APP_VERSION'} set`
+  if (unknown.length === 0) throw new HttpError(404, `no pod has the ${field} ${quote(wanted)}; ${others}`)
+  const silent = listOf(unknown.map(({ state }) => state.address))
+  throw new HttpError(
+    502,
+    `nothing was sent: no pod that answered has the ${field} ${quote(wanted)} (${others}), but ${silent} did not answer, and may have it`,
+  )
 }
 
 function listOf(names: string[]): string {

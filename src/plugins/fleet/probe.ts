@@ -7,7 +7,7 @@ import { atField } from '../../lib/validation.js'
 import { answeredBy } from '../../outbound/answers.js'
 import { type Discovery, discover, type Peer } from './discovery.js'
 import { FAN_OUT, isFailure, PeerClient, unexpected } from './peer-client.js'
-import { type Link, ProbeReport } from './schemas.js'
+import { type Link, ProbeReport, placementOf } from './schemas.js'
 
 const LONGEST_MS = 60_000
 
@@ -66,8 +66,7 @@ export const probe: Routes = (app, { config }) => {
         const listed = (await own).peers.find(({ address }) => address === peer.address)
         return listed ? reach(client, listed, timeoutMs, true) : link
       })
-      const { pod, node, zone } = app.identity
-      return { pod, node, zone, links }
+      return { pod: app.identity.pod, ...placementOf(app.identity), links }
     },
   )
 }

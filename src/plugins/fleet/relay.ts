@@ -9,7 +9,7 @@ import { HttpError } from '../../lib/errors.js'
 import { endToEnd, joinHeaders, pairsOf } from '../../lib/http.js'
 import { splitUrl } from '../../lib/urls.js'
 import { showBody } from '../../outbound/answers.js'
-import type { Member } from './members.js'
+import { type Member, membersWith } from './members.js'
 import { isFailure, MAX_ANSWER_BYTES, type PeerCall, PeerClient } from './peer-client.js'
 import { type RelayedPod, RelayResult } from './schemas.js'
 
@@ -28,7 +28,7 @@ export async function refuseBroadcast({ headers }: FastifyRequest): Promise<void
   if (headers[RELAY_HEADER] !== undefined && headers[RELAY_HEADER] !== 'one') {
     throw new HttpError(
       508,
-      'this route calls every pod, so /fleet/all does not relay it; use /fleet/pods/:pod',
+      'this route calls every pod, so it is relayed to one pod only; use /fleet/pods/:pod',
     )
   }
 }
@@ -39,7 +39,10 @@ const MAX_TOTAL_BYTES = 16 * 2 ** 20
 async function deliverOne(client: PeerClient, { state, route }: Member, call: PeerCall): Promise<RelayedPod> {
   const { pod, address, reachable, error, duration_ms } = state
   // The address did not answer as a pod, so the request is not sent to it.
-  if (!reachable && error) return { pod, address, ...error, detail: `not sent: ${error.detail}`, duration_ms }
+  if (!reachable && error) {
+    const doubt = pod === null ? ', so its zone and version are unknown' : ''
+    return { pod, address, ...error, detail: `not sent: ${error.detail}${doubt}`, duration_ms }
+  }
   const started = performance.now()
   const answer = await client.call(route, call)
   const outcome = isFailure(answer)
@@ -90,6 +93,19 @@ async function relayed(reply: FastifyReply, segments: number, scope: 'one' | 'al
   }
 }
 
+/** Relays to the pods that `choose` picks from the whole fleet. */
+async function broadcast(
+  reply: FastifyReply,
+  segments: number,
+  choose: (members: Member[]) => Member[],
+): Promise<RelayResult> {
+  const client = new PeerClient(reply)
+  const call = await relayed(reply, segments, 'all')
+  const { members, complete, hint } = await reply.server.members.survey(client)
+  if (!complete) throw new HttpError(502, `nothing was sent, because some pods would miss it: ${hint}`)
+  return deliver(client, choose(members), call)
+}
+
 export const relay: Routes = (app) => {
   const method = METHODS.filter((each) => each !== 'CONNECT')
   const response = { 200: RelayResult }
@@ -122,13 +138,25 @@ export const relay: Routes = (app) => {
       config: { access: 'control', body: 'raw', aliasOf: hide ? '/fleet/all/*' : undefined },
       schema: { summary: 'Relay this request to every pod, and report each answer', response, hide },
       preHandler: refuseRelayed,
-      handler: async (_request, reply) => {
-        const client = new PeerClient(reply)
-        const call = await relayed(reply, 2, 'all')
-        const { members, complete, hint } = await app.members.survey(client)
-        if (!complete) throw new HttpError(502, `nothing was sent, because some pods would miss it: ${hint}`)
-        return deliver(client, members, call)
-      },
+      handler: (_request, reply) => broadcast(reply, 2, (members) => members),
     })
+
+    for (const field of ['zone', 'version'] as const) {
+      const prefix = `/fleet/${field}s/:${field}`
+      app.route<{ Params: Record<typeof field, string> }>({
+        method,
+        url: `${prefix}${rest}`,
+        config: { access: 'control', body: 'raw', aliasOf: hide ? `${prefix}/*` : undefined },
+        schema: {
+          summary: `Relay this request to every pod of one ${field}, ready or not`,
+          params: Type.Object({ [field]: Type.String({ description: `A ${field} from /fleet` }) }),
+          response,
+          hide,
+        },
+        preHandler: refuseRelayed,
+        handler: ({ params }, reply) =>
+          broadcast(reply, 3, (members) => membersWith(members, field, params[field])),
+      })
+    }
   }
 }

@@ -7,7 +7,13 @@ import { ShownBody } from '../../outbound/answers.js'
 import { FailedCheck } from '../../outbound/failure.js'
 
 const OptionalText = Nullable(Type.String())
-const placement = { node: OptionalText, zone: OptionalText }
+const placement = { node: OptionalText, zone: OptionalText, region: OptionalText, cluster: OptionalText }
+export type Placement = Record<keyof typeof placement, string | null>
+
+/** Picks where a pod runs. A pod of an older release names no region or cluster. */
+export function placementOf({ node, zone, region, cluster }: Partial<Placement>): Placement {
+  return { node: node ?? null, zone: zone ?? null, region: region ?? null, cluster: cluster ?? null }
+}
 
 const PeerFailure = Type.Object({
   ...FailedCheck.properties,
@@ -19,7 +25,7 @@ export type PeerFailure = Static<typeof PeerFailure>
 
 /** Whom a call went to, and how long it took. */
 const call = {
-  pod: Nullable(Type.String(), 'A silent pod keeps the name that it last gave'),
+  pod: Nullable(Type.String(), 'A silent pod keeps the name, version and place that it last gave'),
   address: Type.String({
     description: 'Unique in the fleet, which a name need not be. It can stand for `:pod` in a relay',
   }),
@@ -157,8 +163,12 @@ const AnyLinks = Type.Array(
   Type.Union([Reached, Type.Object({ ...Failed.properties, reason: Type.String() })]),
 )
 
-export const readState = reader<PodState>(Type.Object({ ...PodState.properties, faults: AnyFaults }))
+const anyPlacement = Type.Partial(Type.Object(placement)).properties
+
+export const readState = reader<PodState>(
+  Type.Object({ ...PodState.properties, ...anyPlacement, faults: AnyFaults }),
+)
 export const readProbeReport = reader<ProbeReport>(
-  Type.Object({ ...ProbeReport.properties, links: AnyLinks }),
+  Type.Object({ ...ProbeReport.properties, ...anyPlacement, links: AnyLinks }),
 )
 export const readRelayResult = reader<RelayResult>(Type.Object({ pods: AnyLinks }))

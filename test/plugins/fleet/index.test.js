@@ -166,3 +166,26 @@ t.test('a peer that is not host:port stops the start', async (t) => {
     problems: [/^PEERS_DNS: .*between 1 and 65535/, /^PEERS: .*is not host:port/],
   })
 })
+
+t.test('region and cluster show wherever the zone does', async (t) => {
+  const place = { zone: 'z', region: 'ré', cluster: 'c' }
+  const [a, b] = await fleetOf(t, [{}, { ZONE: 'z', REGION: 'ré', CLUSTER_NAME: 'c' }])
+  const { json, headers } = await b.request('/')
+  t.hasStrict(json, place)
+  t.hasStrict(headers, { 'x-infrabin-region': 'r%c3%a9', 'x-infrabin-cluster': 'c' })
+  t.hasStrict((await b.request('/echo')).json.pod, place)
+  t.hasStrict((await (await serve(t, { UPSTREAMS: b.url })).request('/call')).json.calls, [place])
+  for (const path of ['/fleet', '/fleet/matrix'])
+    t.hasStrict((await a.request(path)).json.pods, [{ region: null, cluster: null }, place], path)
+  await b.service.destroy()
+  t.hasStrict((await a.request('/fleet')).json.pods[1], { ...place, reachable: false }, 'also once silent')
+})
+
+t.test('a pod of a release without region and cluster is a member', async (t) => {
+  const state = { pod: 'old', instance: '1', version: null, node: 'n', zone: 'z', ready: true, live: true }
+  const old = await httpServer(t, (_request, response) =>
+    response.setHeader('content-type', 'application/json').end(JSON.stringify({ ...state, faults: [] })),
+  )
+  const [a] = await fleetOf(t, [{}], [old.address])
+  t.hasStrict((await a.request('/fleet')).json.pods[1], { ...state, region: null, error: null })
+})

@@ -122,3 +122,38 @@ t.test('relays do not nest, by any way', async (t) => {
     [508, 508],
   )
 })
+
+t.test('a zone or a version is made unready and brought back, and no other pod is touched', async (t) => {
+  const pods = await fleetOf(t, [
+    { ZONE: 'z1', APP_VERSION: 'v1' },
+    { ZONE: 'zoné 2', APP_VERSION: 'v1' },
+    { ZONE: 'zoné 2', APP_VERSION: 'v2' },
+    {},
+  ])
+  const [a] = pods
+  const ready = () => pods.map(({ app }) => app.probes.readiness.passing)
+  const zone = `/fleet/zones/${encodeURIComponent('zoné 2')}`
+  t.hasStrict((await a.post(`${zone}/healthcheck/readiness/fail`)).json, { succeeded: 2, failed: 0 })
+  t.strictSame(ready(), [true, false, false, true])
+  await a.post('/fleet/versions/v1/healthcheck/readiness/pass')
+  t.strictSame(ready(), [true, true, false, true])
+  t.hasStrict((await a.request('/fleet/versions/v2')).json.pods, [{ json: { pod: 'c' } }])
+  t.match(await a.request('/fleet/zones/z3/'), { status: 404, text: /the fleet has z1, zoné 2/ })
+  t.match(await (await serve(t)).request('/fleet/versions/v1/'), { status: 404, text: /APP_VERSION/ })
+  for (const path of ['zones/z1/fleet/all/', 'all/fleet/zones/z1/', 'versions/v2/fleet/matrix'])
+    t.equal((await a.request(`/fleet/${path}`)).json.pods[0].status_code, 508, path)
+})
+
+t.test('a silent pod counts as failed wherever it may belong', async (t) => {
+  const [a, b, c] = await fleetOf(t, [{ ZONE: 'z1' }, { ZONE: 'z1' }, { ZONE: 'z2' }])
+  await a.request('/fleet')
+  await c.service.destroy()
+  t.hasStrict((await a.request('/fleet/zones/z1/')).json, { succeeded: 2, failed: 0 }, 'a knows its zone')
+  t.hasStrict((await a.request('/fleet/zones/z2/')).json, { succeeded: 0, failed: 1, pods: [{ pod: 'c' }] })
+  t.match((await b.request('/fleet/zones/z1/')).json, {
+    succeeded: 2,
+    failed: 1,
+    pods: { 2: { address: c.address, detail: /^not sent: .*zone and version are unknown/ } },
+  })
+  t.match(await b.request('/fleet/zones/z2/'), { status: 502, text: `${c.address} did not answer` })
+})
