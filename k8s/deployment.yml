@@ -74,11 +74,15 @@ spec:
               valueFrom:
                 fieldRef:
                   fieldPath: spec.nodeName
-            # Kubernetes copies this label from the node since 1.35. Before that, ZONE is empty.
+            # Kubernetes copies these labels from the node since 1.35. Before that, ZONE and REGION are empty.
             - name: ZONE
               valueFrom:
                 fieldRef:
                   fieldPath: metadata.labels['topology.kubernetes.io/zone']
+            - name: REGION
+              valueFrom:
+                fieldRef:
+                  fieldPath: metadata.labels['topology.kubernetes.io/region']
             - name: PEERS_DNS
               value: infrabin-peers
             - name: SHUTDOWN_DELAY

@@ -20,10 +20,15 @@ resources:
   limits:
     memory: 512Mi
 
-# ---- What the pods do. A change rolls them, except a change of stubs. ----
+# ---- What the pods do. A change rolls them, except a change of stubs or checks. ----
 
 # APP_VERSION: the version that the pods play. A variant plays its own name unless it says otherwise.
 appVersion: ""
+# ZONE and REGION. Empty: the pod's topology.kubernetes.io labels, which Kubernetes copies from the node since 1.35.
+zone: ""
+region: ""
+# CLUSTER_NAME.
+clusterName: ""
 # BASE_PATH, and the path of the Ingress and the HTTPRoute.
 basePath: ""
 # STARTUP_DELAY. The startup probe allows for it.
@@ -41,6 +46,9 @@ timeline: {}
 stubs: []
 # UPSTREAMS, the services that GET /call calls, as in [http://orders].
 upstreams: []
+# Scenarios for POST /checks/NAME, by name: each as YAML, as text, or from --set-file checks.NAME=FILE.
+#   smoke: { steps: [{ request: { url: "http://${name}-canary/" }, expect: { status: 200 } }] }
+checks: {}
 
 # Any other setting, as in { MAX_DELAY: 30s }. Kubernetes expands $(POD_IP) and the like in these.
 env: {}
@@ -51,8 +59,8 @@ extraVolumes: []
 extraVolumeMounts: []
 
 # Each has its own Deployment and Service, and the main Service selects them all. A variant may set replicas,
-# appVersion, faults, timeline, stubs and upstreams, which replace those above; env, image and podLabels, which add
-# to them; and weight, its share of the HTTPRoute.
+# appVersion, zone, region, clusterName, faults, timeline, stubs and upstreams, which replace the release's; env,
+# image, podLabels and nodeSelector, which add to them; and weight, its share of the HTTPRoute.
 #   stable: { replicas: 3, appVersion: v1, weight: 90 }
 #   canary: { replicas: 1, appVersion: v2, weight: 10, faults: [{ rate: 0.2, status: 503 }] }
 variants: {}

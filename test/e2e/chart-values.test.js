@@ -1,4 +1,5 @@
 import t from 'tap'
+import { parse } from 'yaml'
 import { tempFile } from '../support/files.js'
 import { serve } from '../support/service.js'
 import { ALL_PORTS, CANARY, EVERYTHING, ROUTE } from './support/chart-values.js'
@@ -37,6 +38,35 @@ t.test('a variant replaces lists, even with none, and adds to maps', async (t) =
     ofKind(objects, 'Deployment').map(({ spec }) => spec.replicas),
     [3, 0],
   )
+})
+
+t.test("a variant has its own place, and the node's labels fill in the rest", async (t) => {
+  const objects = await render(t, {
+    clusterName: 'one',
+    nodeSelector: { pool: 'tools', disk: 'any' },
+    variants: { a: {}, b: { zone: 'z', region: '$(r)', clusterName: 'two', nodeSelector: { disk: 'ssd' } } },
+  })
+  const [a, b] = ['infrabin-a', 'infrabin-b'].map((name) => template(objects, name))
+  t.match(a.spec.containers[0].env.find(({ name }) => name === 'REGION').valueFrom.fieldRef, {
+    fieldPath: "metadata.labels['topology.kubernetes.io/region']",
+  })
+  t.equal(variables(a).CLUSTER_NAME, 'one')
+  t.hasStrict(variables(b), { ZONE: 'z', REGION: '$$(r)', CLUSTER_NAME: 'two' })
+  t.strictSame(a.spec.nodeSelector, { pool: 'tools', disk: 'any' })
+  t.strictSame(b.spec.nodeSelector, { pool: 'tools', disk: 'ssd' })
+})
+
+t.test('checks arrive as they were written, and a change rolls no pod', async (t) => {
+  const text = `name: "\${A} $(B) $$ {{ .C }} <é>"\nsteps: []\n`
+  const object = { name: text, steps: [{ repeat: 10_000_000, expect: { body: 'no' } }] }
+  const objects = await render(t, { checks: { text, 1: object } })
+  const { data } = find(objects, 'ConfigMap', 'infrabin-checks')
+  t.equal(data['text.yaml'], text)
+  t.strictSame(parse(data['1.yaml']), object)
+  const pod = template(objects)
+  t.hasStrict(pod.spec.containers[0].volumeMounts, [{ name: 'checks', mountPath: variables(pod).CHECKS_DIR }])
+  t.strictSame(pod.spec.volumes, [{ name: 'checks', configMap: { name: 'infrabin-checks' } }])
+  t.strictSame(template(await render(t, { checks: { other: text } })), pod)
 })
 
 t.test('fractions from --set, which Helm passes as text, reach the pod', async (t) => {
@@ -158,6 +188,8 @@ t.test('values that would not do what they say are refused, by name', async (t) 
     ...[0, '0.0', 0.0001, '5/s'].map((max_rps) => [{ faults: [{ max_rps }] }, /max_rps/]),
     [{ timeline: { steps: [{ for: '1s', ready: false }] } }, /ready/],
     [{ stubs: [{ path: '/', proxy: { url: 'http://a', passPath: true } }] }, /passPath/],
+    [{ checks: { '../a': 'steps: []' } }, /\.\.\/a/],
+    [{ checks: { a: '' } }, /checks/],
     [{ appVersion: 1.1 }, /appVersion/],
     [{ env: { PORT: 80 } }, /PORT cannot be set.*ports\.http\.port/],
     [{ variants: { a: { env: { SHUTDOWN_DELAY: '1m' } } } }, /shutdown\.delaySeconds/],

@@ -12,12 +12,12 @@
       key: {{ index . 2 | quote }}
 {{- end }}
 
-{{/* The variables that the chart's own values decide. Takes a list: the root and a workload. */}}
+{{/* The variables that the chart's own values decide; of two with one name, the later counts. Takes a list: the root and a workload. */}}
 {{- define "infrabin.ownEnv" -}}
 {{- $values := (first .).Values -}}
 {{- $fullname := include "infrabin.fullname" (first .) -}}
 {{- $workload := last . -}}
-{{- range $name, $path := dict "POD_NAME" "metadata.name" "POD_NAMESPACE" "metadata.namespace" "POD_IP" "status.podIP" "NODE_NAME" "spec.nodeName" "ZONE" "metadata.labels['topology.kubernetes.io/zone']" }}
+{{- range $name, $path := dict "POD_NAME" "metadata.name" "POD_NAMESPACE" "metadata.namespace" "POD_IP" "status.podIP" "NODE_NAME" "spec.nodeName" "ZONE" "metadata.labels['topology.kubernetes.io/zone']" "REGION" "metadata.labels['topology.kubernetes.io/region']" }}
 - name: {{ $name }}
   valueFrom:
     fieldRef:
@@ -37,7 +37,7 @@
 - name: STARTUP_DELAY
   value: {{ . }}s
 {{- end }}
-{{- range $name, $text := dict "APP_VERSION" $workload.appVersion "BASE_PATH" $values.basePath "UPSTREAMS" (join "," $workload.upstreams) "REDIS_URL" $values.redis.url }}
+{{- range $name, $text := dict "APP_VERSION" $workload.appVersion "ZONE" $workload.zone "REGION" $workload.region "CLUSTER_NAME" $workload.clusterName "BASE_PATH" $values.basePath "UPSTREAMS" (join "," $workload.upstreams) "REDIS_URL" $values.redis.url }}
 {{- if $text }}
 - name: {{ $name }}
   value: {{ include "infrabin.literal" $text }}
@@ -52,6 +52,10 @@
 {{- if $workload.stubs }}
 - name: STUBS_FILE
   value: /etc/infrabin/stubs/stubs.yaml
+{{- end }}
+{{- if $values.checks }}
+- name: CHECKS_DIR
+  value: /etc/infrabin/checks
 {{- end }}
 {{- with $values.auth }}
 {{- if and .existingSecret .tokenKey }}

@@ -1,10 +1,10 @@
-{{/* What the servers, Redis and the test have in common. */}}
+{{/* What the servers, Redis and the test have in common. Takes the values, or what stands in for them. */}}
 {{- define "infrabin.podSpec" -}}
 automountServiceAccountToken: false
 {{- /* Otherwise a Service named `metrics` or `grpc` would set METRICS_PORT or GRPC_PORT. */}}
 enableServiceLinks: false
 {{- range $field := list "imagePullSecrets" "nodeSelector" "tolerations" "priorityClassName" }}
-{{- with index $.Values $field }}
+{{- with index $ $field }}
 {{ dict $field . | toYaml }}
 {{- end }}
 {{- end }}

@@ -16,6 +16,11 @@ Takes a list: the root and a workload.
   configMap:
     name: {{ (last .).name }}-stubs
 {{- end }}
+{{- if $values.checks }}
+- name: checks
+  configMap:
+    name: {{ include "infrabin.fullname" (first .) }}-checks
+{{- end }}
 {{- if and $values.auth.existingSecret $values.auth.htpasswdKey }}
 - name: auth
   secret:

@@ -9,10 +9,10 @@ workload of a release without variants. `hasKey` decides, because `default` and 
   {{- $name := list (include "infrabin.fullname" $) $variant | compact | join "-" -}}
   {{- $workload := dict "name" $name "variant" $variant "weight" $own.weight -}}
   {{- $_ := set $workload "appVersion" ($own.appVersion | default $variant | default $.Values.appVersion | toString) -}}
-  {{- range $key := list "replicas" "faults" "timeline" "stubs" "upstreams" -}}
+  {{- range $key := list "replicas" "faults" "timeline" "stubs" "upstreams" "zone" "region" "clusterName" -}}
     {{- $_ := set $workload $key (index (hasKey $own $key | ternary $own $.Values) $key) -}}
   {{- end -}}
-  {{- range $key := list "env" "image" "podLabels" -}}
+  {{- range $key := list "env" "image" "podLabels" "nodeSelector" -}}
     {{- $merged := index $.Values $key | default dict | deepCopy -}}
     {{- range $field, $value := index $own $key -}}
       {{- $_ := set $merged $field $value -}}

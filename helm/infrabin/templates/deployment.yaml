@@ -38,7 +38,7 @@ spec:
       {{- end }}
     spec:
       serviceAccountName: {{ include "infrabin.serviceAccount" $ | quote }}
-      {{- include "infrabin.podSpec" $ | nindent 6 }}
+      {{- include "infrabin.podSpec" (set (omit $.Values "nodeSelector") "nodeSelector" .nodeSelector) | nindent 6 }}
       terminationGracePeriodSeconds: {{ add $.Values.shutdown.delaySeconds $.Values.shutdown.timeoutSeconds 5 }}
       securityContext:
         {{- toYaml $.Values.podSecurityContext | nindent 8 }}

@@ -18,7 +18,7 @@ spec:
       labels:
         {{- include "infrabin.selector" $which | nindent 8 }}
     spec:
-      {{- include "infrabin.podSpec" $ | nindent 6 }}
+      {{- include "infrabin.podSpec" $.Values | nindent 6 }}
       securityContext:
         {{- toYaml .podSecurityContext | nindent 8 }}
       containers:

@@ -23,7 +23,7 @@ metadata:
 spec:
   restartPolicy: Never
   serviceAccountName: {{ include "infrabin.serviceAccount" . | quote }}
-  {{- include "infrabin.podSpec" . | nindent 2 }}
+  {{- include "infrabin.podSpec" .Values | nindent 2 }}
   securityContext:
     {{- toYaml .Values.podSecurityContext | nindent 4 }}
   containers:
