@@ -82,6 +82,19 @@ function wireHeaders(
   ]
 }
 
+/** Node takes a body that has no length for complete however its connection ends, but a reset cuts it short. */
+function failOnReset(outgoing: ClientRequest, response: IncomingMessage): void {
+  const { headers, socket } = response
+  if (headers['content-length'] !== undefined || /chunked/i.test(headers['transfer-encoding'] ?? '')) return
+  const fail = (error: Error | null): unknown => error && !response.complete && response.destroy(error)
+  outgoing.on('error', fail)
+  // A reset that arrives together with the last bytes reads as a plain end. Writing nothing shows which it was.
+  socket.prependOnceListener('end', () => {
+    if (socket.writable) socket.write('')
+    fail(socket.errored)
+  })
+}
+
 /**
  * Sends one HTTP/1.1 request, on a connected socket or through a `connectionPool`, and resolves at the response's
  * head. `proxy` is the peer, if it is one.
@@ -106,7 +119,10 @@ export function exchange(
     // Not `http.request`: OpenTelemetry's injected instrumentation wraps that, and turns the list into an object.
     const outgoing = new ClientRequest(options)
     // The reader of the body sees its errors; until then one must not be thrown at the process.
-    const answered = (response: IncomingMessage): void => resolve(response.on('error', () => {}))
+    const answered = (response: IncomingMessage): void => {
+      failOnReset(outgoing, response)
+      resolve(response.on('error', () => {}))
+    }
     const upgraded = (response: IncomingMessage, socket: Socket): void => {
       socket.destroy()
       response.push(null)

@@ -23,6 +23,17 @@ export function tcpServer(t, onConnection, options) {
   return listen(t, createServer(onConnection), options)
 }
 
+/** Answers with a body that has no length, and ends it with a reset, at once or after `afterMs`. */
+export function resetting(t, afterMs) {
+  return tcpServer(t, (socket) =>
+    socket.once('data', () => {
+      socket.write('HTTP/1.1 200 OK\r\nConnection: close\r\n\r\nhalf')
+      if (afterMs) setTimeout(() => socket.resetAndDestroy(), afterMs)
+      else socket.resetAndDestroy()
+    }),
+  )
+}
+
 /** An HTTP server (HTTPS with `tls`) that keeps each request, with its `body`, in `requests`. */
 export async function httpServer(
   t,
