@@ -10,14 +10,28 @@ import type { TlsOptions } from '../outbound/sockets.js'
 
 const MAX_BODY_BYTES = 10 * 2 ** 20
 
+const MAX_CODINGS = 5
 const DECODERS = new Map([
   ['gzip', unzipSync],
+  ['x-gzip', unzipSync],
   ['deflate', unzipSync],
   ['br', brotliDecompressSync],
 ])
 
 function tooLarge(): InputError {
   return new InputError(`a body larger than the limit of ${formatSize(MAX_BODY_BYTES)}`)
+}
+
+function decode(body: Buffer, coding: string): Buffer {
+  if (coding === 'identity') return body
+  const decoder = DECODERS.get(coding)
+  if (!decoder) throw new InputError(`a body in the encoding ${coding}; gzip, deflate and br can be read`)
+  try {
+    return decoder(body, { maxOutputLength: MAX_BODY_BYTES })
+  } catch (error) {
+    if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') throw tooLarge()
+    throw new InputError(`a body that is not valid ${coding}: ${messageOf(error)}`)
+  }
 }
 
 /** A response. Its body is decoded only when asked for, and an `InputError` says why it cannot be. */
@@ -63,16 +77,12 @@ export class Answer {
 
   private decompressed(): Buffer {
     const { body } = this.content
-    const encoding = this.header('content-encoding')?.toLowerCase() || 'identity'
-    if (encoding === 'identity' || body.length === 0) return body
-    const decode = DECODERS.get(encoding)
-    if (!decode) throw new InputError(`a body in the encoding ${encoding}; gzip, deflate and br can be read`)
-    try {
-      return decode(body, { maxOutputLength: MAX_BODY_BYTES })
-    } catch (error) {
-      if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') throw tooLarge()
-      throw new InputError(`a body that is not valid ${encoding}: ${messageOf(error)}`)
-    }
+    const codings =
+      this.header('content-encoding')
+        ?.toLowerCase()
+        .match(/[^\s,]+/g) ?? []
+    if (codings.length > MAX_CODINGS) throw new InputError(`a body in more than ${MAX_CODINGS} encodings`)
+    return body.length === 0 ? body : codings.reduceRight(decode, body)
   }
 }
 

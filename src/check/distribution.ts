@@ -1,10 +1,10 @@
 import { InputError, quote } from '../lib/errors.js'
+import { Tally } from '../lib/tally.js'
 import { atField } from '../lib/validation.js'
 import type { Answer } from './client.js'
 import { type Expectation, orBodyError } from './matchers.js'
 import type { Expect } from './schema.js'
 import { parseSelector, selectedHeader } from './selector.js'
-import { Tally } from './tally.js'
 import { asText } from './variables.js'
 
 const MAX_GROUPS = 100

@@ -2,12 +2,14 @@ import { formatDuration, parseDuration } from '../lib/durations.js'
 import { InputError, quote } from '../lib/errors.js'
 import { glob } from '../lib/glob.js'
 import { parseHeaderName } from '../lib/http.js'
+import { rankOf } from '../lib/percentiles.js'
 import { atField } from '../lib/validation.js'
+import { WHO, type WhoKind, whoHeader } from '../lib/who.js'
 import { parseFraction, split, sticky } from './distribution.js'
 import { type Expectation, everyAnswer, everyValue, parseMatcher, show, subsetMismatch } from './matchers.js'
 import type { Finding } from './report.js'
 import type { Expect, Matcher } from './schema.js'
-import { parseJsonPath, parseSelector, type Selector, valueAt } from './selector.js'
+import { parseJsonPath, parseSelector, type Selector, selectedHeader, valueAt } from './selector.js'
 
 export interface StatusRule {
   expected: string
@@ -28,12 +30,6 @@ export function parseStatuses(items: (string | number)[]): StatusRule {
     expected: wanted.join(' or '),
     accepts: (status) => wanted.includes(String(status)) || wanted.includes(`${Math.floor(status / 100)}xx`),
   }
-}
-
-/** The position, from 1, of a percentile among `count` sorted values: the nearest-rank method. */
-export function rankOf(percent: number, count: number): number {
-  // 99.9 * 1000 / 100 is a hair above 999 in floating point.
-  return Math.max(1, Math.ceil((percent * count) / 100 - 1e-9))
 }
 
 function parsePercentile(name: string): number {
@@ -60,14 +56,24 @@ export function latency(written: Record<string, string | number>): (durations: n
   }
 }
 
+/** It sees each response that is not an error. One about who answered also sees the errors that have its `header`. */
+interface AnswerCheck {
+  start: Expectation
+  header?: string
+}
+
+function about(selector: string, start: Expectation): AnswerCheck {
+  const header = selectedHeader(selector)
+  return { start, header: WHO.some((kind) => whoHeader(kind) === header) ? header : undefined }
+}
+
 /** A step's `expect`, ready to judge. */
 export interface Expectations {
   /** A request with another status, or with no answer, is an error. */
   status: StatusRule
   /** The share of requests that may be errors. */
   errorRate: number | undefined
-  /** These see only the responses that are not errors. */
-  ofAnswers: Expectation[]
+  ofAnswers: AnswerCheck[]
   ofDurations: (durations: number[]) => Finding[]
 }
 
@@ -85,29 +91,27 @@ function byName(
   label: string,
   selector: (name: string) => Selector,
   matchers: Record<string, Matcher>,
-): Expectation[] {
+): AnswerCheck[] {
   return Object.entries(matchers).map(([name, matcher]) =>
-    atField([name], () =>
-      everyValue(
-        `${label} ${name}`,
-        selector(name),
-        parseMatcher(matcher, label === 'json' ? 'json' : 'text'),
-      ),
-    ),
+    atField([name], () => {
+      const condition = parseMatcher(matcher, label === 'json' ? 'json' : 'text')
+      return about(`${label}.${name}`, everyValue(`${label} ${name}`, selector(name), condition))
+    }),
   )
 }
 
 /** A response that names no pod fails both `pod` and `never_pod`: nothing shows where it came from. */
-function pods(subject: 'pod' | 'never_pod', written: NonNullable<Expect['pod']>): Expectation {
+function answeredBy(kind: WhoKind, isWanted: boolean, written: NonNullable<Expect['pod']>): AnswerCheck {
   const names = [written].flat().map(String)
   const patterns = names.map(glob)
-  const podOf = parseSelector('pod')
-  const expected = `${subject === 'pod' ? '' : 'any pod but '}${names.map(show).join(' or ')}`
-  return everyAnswer(subject, expected, (answer) => {
-    const pod = podOf(answer)
-    if (typeof pod !== 'string') return 'no x-infrabin-pod header'
-    return patterns.some((matches) => matches(pod)) === (subject === 'pod') ? undefined : show(pod)
+  const header = whoHeader(kind)
+  const expected = `${isWanted ? '' : `any ${kind} but `}${names.map(show).join(' or ')}`
+  const start = everyAnswer(isWanted ? kind : `never_${kind}`, expected, (answer) => {
+    const name = answer.header(header)
+    if (name === undefined) return `no ${header} header`
+    return patterns.some((matches) => matches(name)) === isWanted ? undefined : show(name)
   })
+  return { start, header }
 }
 
 export function parseExpectations(expect: Expect, repeat: number): Expectations {
@@ -122,13 +126,22 @@ export function parseExpectations(expect: Expect, repeat: number): Expectations 
   const ofAnswers = [
     field('headers', (headers) => byName('header', headerSelector, headers)),
     field('cookies', (cookies) => byName('cookie', (name) => (answer) => answer.cookies.get(name), cookies)),
-    field('body', (body) => everyValue('body', parseSelector('body'), parseMatcher(body, 'text'))),
-    field('json', (json) => everyAnswer('json', show(json), (answer) => subsetMismatch(json, answer.json()))),
+    field('body', (body) => ({
+      start: everyValue('body', parseSelector('body'), parseMatcher(body, 'text')),
+    })),
+    field('json', (json) => ({
+      start: everyAnswer('json', show(json), (answer) => subsetMismatch(json, answer.json())),
+    })),
     field('json_path', (paths) => byName('json', pathSelector, paths)),
-    field('pod', (names) => pods('pod', names)),
-    field('never_pod', (names) => pods('never_pod', names)),
-    field('sticky', (by) => (by === false ? [] : sticky(by === true ? 'pod' : by, repeat))),
-    field('split', (written) => split(written, repeat)),
+    ...WHO.flatMap((kind) => [
+      field(kind, (names) => answeredBy(kind, true, names)),
+      field(`never_${kind}`, (names) => answeredBy(kind, false, names)),
+    ]),
+    field('sticky', (written) => {
+      const by = written === true ? 'pod' : written
+      return by === false ? [] : about(by, sticky(by, repeat))
+    }),
+    field('split', (written) => about(written.by, split(written, repeat))),
   ]
   return {
     status:

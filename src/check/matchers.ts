@@ -2,13 +2,13 @@ import { isDeepStrictEqual } from 'node:util'
 import { createContext, Script } from 'node:vm'
 import { formatDuration } from '../lib/durations.js'
 import { InputError, messageOf } from '../lib/errors.js'
-import { isObject } from '../lib/json.js'
+import { isObject, parseJson } from '../lib/json.js'
+import { Tally } from '../lib/tally.js'
 import { SchemaError } from '../lib/validation.js'
 import type { Answer } from './client.js'
 import type { Finding } from './report.js'
 import type { Matcher } from './schema.js'
 import type { Selector } from './selector.js'
-import { Tally } from './tally.js'
 import { asText } from './variables.js'
 
 /** Judges one round of a step. It sees each response as it arrives, so none has to be kept. */
@@ -97,6 +97,25 @@ function numberIn(value: unknown): number {
   return typeof value === 'string' && value.trim() !== '' ? Number(value) : Number.NaN
 }
 
+/** Equal, but for being written as text. A variable is text, so `not` must never hold only because 3 is not "3". */
+function isAlike(a: unknown, b: unknown): boolean {
+  if (typeof a === 'string' && typeof b !== 'string') return isAlike(b, a)
+  if (typeof a === 'number' && typeof b === 'string') return numberIn(b) === a
+  if (typeof a !== 'string' && typeof b === 'string') {
+    try {
+      const parsed = parseJson(b)
+      return typeof parsed !== 'string' && isAlike(a, parsed)
+    } catch {
+      return typeof a === 'boolean' && b.toLowerCase() === String(a)
+    }
+  }
+  if (Array.isArray(a) && Array.isArray(b))
+    return a.length === b.length && a.every((item, index) => isAlike(item, b[index]))
+  if (!isObject(a) || !isObject(b)) return a === b
+  const keys = Object.keys(a)
+  return keys.length === Object.keys(b).length && keys.every((key) => isAlike(a[key], b[key]))
+}
+
 /** Headers, cookies and bodies are `text`, so there `3` and `"3"` are the same. In `json` they differ. */
 export function parseMatcher(matcher: Matcher, kind: 'text' | 'json'): Condition {
   const { equals, not, contains, matches, present, min, max } = isObject(matcher)
@@ -112,7 +131,7 @@ export function parseMatcher(matcher: Matcher, kind: 'text' | 'json'): Condition
   if (not !== undefined)
     add(
       `a value other than ${show(typed(not))}`,
-      (value) => value !== undefined && !isDeepStrictEqual(value, typed(not)),
+      (value) => value !== undefined && !isAlike(value, typed(not)),
     )
   if (contains !== undefined) {
     add(`to contain ${show(contains)}`, (value) =>

@@ -18,6 +18,8 @@ export interface StepReport {
   line: number | null
   /** More than one when `within` had to try again. */
   rounds: number
+  /** For a `within` step that passed: the time until the round that passed began. */
+  held_after_ms?: number
   requests: number
   duration_ms: number
   /** Every expectation that failed, and the measurements (split, sticky, latency, error rate) that passed. */
@@ -29,6 +31,8 @@ export interface Report {
   passed: boolean
   started_at: string
   duration_ms: number
+  /** Checks that cannot fail, each with its line and field. */
+  warnings: string[]
   steps: StepReport[]
 }
 
@@ -38,6 +42,10 @@ function titleOf({ name, cleanup }: StepReport): string {
 
 function countSteps({ steps }: Report, status: StepReport['status']): number {
   return steps.filter((step) => step.status === status).length
+}
+
+function heldText({ held_after_ms }: StepReport): string | undefined {
+  return held_after_ms === undefined ? undefined : `held after ${formatSpan(held_after_ms)}`
 }
 
 const MARKS = { passed: ['green', 'PASS'], failed: ['red', 'FAIL'], skipped: ['yellow', 'SKIP'] } as const
@@ -57,6 +65,7 @@ export function stepText(step: StepReport, paint: Paint = PLAIN): string {
     step.status === 'failed' && step.line !== null && `line ${step.line}`,
     step.requests > 1 && `${step.requests} requests`,
     step.rounds > 1 && `${step.rounds} rounds`,
+    heldText(step),
     step.skip_reason ?? formatSpan(step.duration_ms),
   ]
   const details = step.findings.flatMap((finding) =>
@@ -71,7 +80,8 @@ export function summaryText(report: Report, paint: Paint = PLAIN): string {
     .filter((status) => countSteps(report, status) > 0)
     .map((status) => `${countSteps(report, status)} ${status}`)
   const verdict = report.passed ? paint('green', 'PASSED') : paint('red', 'FAILED')
-  return `\n${verdict} ${printable(report.name)}: ${counts.join(', ')} in ${formatSpan(report.duration_ms)}\n`
+  const warnings = report.warnings.map((each) => `${paint('yellow', 'WARN')}  ${printable(each)}\n`)
+  return `${warnings.join('')}\n${verdict} ${printable(report.name)}: ${counts.join(', ')} in ${formatSpan(report.duration_ms)}\n`
 }
 
 export function reportText(report: Report): string {
@@ -93,19 +103,22 @@ function description(text: string): string {
 function testPoint(step: StepReport, index: number): string[] {
   const head = `${step.status === 'failed' ? 'not ok' : 'ok'} ${index + 1} - ${description(titleOf(step))}`
   if (step.skip_reason !== undefined) return [`${head} # SKIP ${description(step.skip_reason)}`]
-  if (step.findings.length === 0) return [head]
+  const held = step.held_after_ms === undefined ? [] : [`held_after_ms: ${step.held_after_ms}`]
+  if (step.findings.length + held.length === 0) return [head]
   const findings = step.findings.flatMap(({ subject, passed, expected, actual }) => [
     `  - subject: ${scalar(subject)}`,
     `    passed: ${passed}`,
     `    expected: ${scalar(expected)}`,
     `    actual: ${scalar(actual)}`,
   ])
-  return [head, ...['---', `line: ${step.line}`, 'findings:', ...findings, '...'].map((line) => `  ${line}`)]
+  const fields = [`line: ${step.line}`, ...held, ...(findings.length > 0 ? ['findings:', ...findings] : [])]
+  return [head, ...['---', ...fields, '...'].map((line) => `  ${line}`)]
 }
 
 /** Version 13, since `prove` and other readers still refuse 14. */
-export function reportTap({ steps }: Report): string {
-  return `${['TAP version 13', `1..${steps.length}`, ...steps.flatMap(testPoint)].join('\n')}\n`
+export function reportTap({ steps, warnings }: Report): string {
+  const comments = warnings.map((warning) => `# warning: ${printable(warning)}`)
+  return `${['TAP version 13', `1..${steps.length}`, ...comments, ...steps.flatMap(testPoint)].join('\n')}\n`
 }
 
 function xml(text: string): string {
@@ -122,7 +135,7 @@ function details(findings: Finding[]): string {
 
 function testCase(step: StepReport, suite: string): string[] {
   const failures = step.findings.filter(({ passed }) => !passed)
-  const measurements = step.findings.filter(({ passed }) => passed)
+  const measurements = [heldText(step), details(step.findings.filter(({ passed }) => passed))].filter(Boolean)
   const message = failures
     .map(({ subject, expected, actual }) =>
       `${subject}: expected ${expected}, actual ${actual}`.replaceAll('\n', ', '),
@@ -131,7 +144,7 @@ function testCase(step: StepReport, suite: string): string[] {
   const children = [
     step.skip_reason !== undefined && `<skipped message="${xml(step.skip_reason)}"/>`,
     failures.length > 0 && `<failure message="${xml(message)}">${details(failures)}</failure>`,
-    measurements.length > 0 && `<system-out>${details(measurements)}</system-out>`,
+    measurements.length > 0 && `<system-out>${measurements.join('\n')}</system-out>`,
   ]
   return [
     `    <testcase name="${xml(titleOf(step))}" classname="${xml(suite)}" time="${seconds(step.duration_ms)}">`,
@@ -142,12 +155,14 @@ function testCase(step: StepReport, suite: string): string[] {
 
 export function reportJunit(report: Report): string {
   const { name, steps, duration_ms, started_at } = report
+  const warnings = report.warnings.map((warning) => `warning: ${xml(warning)}`)
   const totals = `name="${xml(name)}" tests="${steps.length}" failures="${countSteps(report, 'failed')}" errors="0" time="${seconds(duration_ms)}"`
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',
     `<testsuites ${totals}>`,
     `  <testsuite ${totals} skipped="${countSteps(report, 'skipped')}" timestamp="${started_at}">`,
     ...steps.flatMap((step) => testCase(step, name)),
+    ...(warnings.length > 0 ? [`    <system-err>${warnings.join('\n')}</system-err>`] : []),
     '  </testsuite>',
     '</testsuites>',
     '',

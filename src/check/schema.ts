@@ -1,5 +1,7 @@
 import { type Static, type TSchema, type TUnsafe, Type } from '@sinclair/typebox'
+import { DiagnoseOptions } from '../diagnose/options.js'
 import { Closed, HeaderMap, Quantity } from '../lib/schemas.js'
+import { WHO } from '../lib/who.js'
 
 const { Optional } = Type
 
@@ -38,6 +40,27 @@ const Request = Closed({
   ...connection,
 })
 
+const Traffic = Closed({
+  ...Type.Omit(Request, ['follow_redirects', 'cookies']).properties,
+  rate: Optional(Word),
+  connections: Optional(Word),
+  keep_alive: Flag,
+  stall: Optional(Duration),
+})
+
+const Connect = Closed({
+  ...DiagnoseOptions.properties,
+  target: Type.String(),
+  from: Optional(
+    Type.Union([
+      Word,
+      Closed({ zone: Optional(Word), version: Optional(Word) }, { minProperties: 1, maxProperties: 1 }),
+    ]),
+  ),
+})
+
+const Names = Optional(OneOrMany(Word))
+
 const Conditions = Closed(
   {
     equals: Optional(Type.Unknown()),
@@ -59,18 +82,33 @@ const Expect = Closed({
   body: Optional(Matcher),
   json: Optional(Type.Unknown()),
   json_path: Optional(MapOf(Matcher)),
-  pod: Optional(OneOrMany(Word)),
-  never_pod: Optional(OneOrMany(Word)),
+  pod: Names,
+  never_pod: Names,
+  version: Names,
+  never_version: Names,
+  zone: Names,
+  never_zone: Names,
+  region: Names,
+  never_region: Names,
+  cluster: Names,
+  never_cluster: Names,
   error_rate: Optional(Word),
   latency: Optional(MapOf(Duration)),
   sticky: Optional(Type.Union([Type.Boolean(), Type.String()])),
   split: Optional(Closed({ by: Type.String(), shares: MapOf(Word) })),
+  max_error_rate: Optional(Word),
+  max_incident: Optional(Duration),
+  max_drops: Optional(Word),
+  reachable: Flag,
+  cause: Names,
 })
 
 const Step = Closed({
   name: Optional(Word),
   wait: Optional(Duration),
   request: Optional(Request),
+  traffic: Optional(Traffic),
+  connect: Optional(Connect),
   repeat: Optional(Word),
   concurrency: Optional(Word),
   within: Optional(Duration),
@@ -91,10 +129,20 @@ export const ScenarioSchema = Closed({
 export type Scenario = Static<typeof ScenarioSchema>
 export type Step = Static<typeof Step>
 export type Request = Static<typeof Request>
+export type Traffic = Static<typeof Traffic>
+export type Connect = Static<typeof Connect>
 export type Expect = Static<typeof Expect>
 export type Matcher = Static<typeof Matcher>
 
-const TEXT_FIELDS = ['headers', 'query', 'form', 'auth', 'body', 'pod', 'never_pod']
+const TEXT_FIELDS = [
+  'headers',
+  'query',
+  'form',
+  'auth',
+  'body',
+  'from',
+  ...WHO.flatMap((kind) => [kind, `never_${kind}`]),
+]
 const TYPED_CONDITIONS = ['min', 'max', 'present']
 
 /** Whether the value under these keys is sent or compared as text. */

@@ -1,6 +1,7 @@
 import { InputError, quote } from '../lib/errors.js'
 import { isToken } from '../lib/http.js'
 import { isObject } from '../lib/json.js'
+import { WHO, whoHeader } from '../lib/who.js'
 import type { Answer } from './client.js'
 
 /** Picks one value out of a response; undefined when it has none. */
@@ -27,9 +28,10 @@ export function valueAt(json: unknown, path: string[]): unknown {
   }, json)
 }
 
-/** The header that `pod`, `version`, `zone` or `header.NAME` means. */
+/** The header that `pod`, `zone` and the like, or `header.NAME`, means. */
 export function selectedHeader(text: string): string | undefined {
-  if (['pod', 'version', 'zone'].includes(text)) return `x-infrabin-${text}`
+  const kind = WHO.find((each) => each === text)
+  if (kind) return whoHeader(kind)
   const name = text.startsWith('header.') ? text.slice('header.'.length) : ''
   return isToken(name) ? name.toLowerCase() : undefined
 }
@@ -45,6 +47,6 @@ export function parseSelector(text: string): Selector {
     return (answer) => valueAt(answer.json(), path)
   }
   throw new InputError(
-    `${quote(text)} is not pod, version, zone, status, body, header.NAME, cookie.NAME or json.PATH`,
+    `${quote(text)} is not ${WHO.join(', ')}, status, body, header.NAME, cookie.NAME or json.PATH`,
   )
 }

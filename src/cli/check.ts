@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs'
 import { resolve } from 'node:path'
+import { localNetwork } from '../check/network.js'
 import { planFile } from '../check/plan.js'
 import { reportJunit, reportTap, reportText, stepText, summaryText } from '../check/report.js'
 import { runPlan } from '../check/run.js'
@@ -7,8 +8,7 @@ import { choice } from '../config/setting.js'
 import { codeOf, InputError, named } from '../lib/errors.js'
 import { interruption } from '../lib/signals.js'
 import { paintFor, printableJson } from '../lib/terminal.js'
-import { createDialer } from '../outbound/dialer.js'
-import { parseUrl } from '../outbound/target.js'
+import { parseUrl, withScheme } from '../outbound/target.js'
 import { defineCommand } from './arguments.js'
 
 const FORMATS = { text: reportText, tap: reportTap, junit: reportJunit, json: printableJson }
@@ -25,6 +25,7 @@ const SYNTAX = {
     base: { value: 'URL', description: "Where each path starts; wins over the file's base" },
     format: { value: 'NAME', description: 'text (default), tap, junit or json' },
     json: { description: 'The same as --format json' },
+    strict: { description: 'Refuse a scenario with a check that cannot fail' },
     output: { value: 'FILE', description: 'Write the report in that format here, and show text' },
   },
 }
@@ -43,8 +44,9 @@ export const run = defineCommand(SYNTAX, async (given, environment) => {
     FORMAT.parse(given.get('format') ?? (given.has('json') ? 'json' : 'text')),
   )
   const plan = planFile(given.operand, {
-    base: base === undefined ? undefined : named('--base', () => parseUrl(base)),
+    base: base === undefined ? undefined : named('--base', () => parseUrl(withScheme(base))),
     environment,
+    strict: given.has('strict'),
   })
   if (output !== undefined) {
     if (resolve(output) === resolve(given.operand))
@@ -56,7 +58,7 @@ export const run = defineCommand(SYNTAX, async (given, environment) => {
   const showsText = format === 'text' || output !== undefined
   const paint = paintFor(process.stdout, environment)
   const report = await runPlan(plan, {
-    dial: createDialer(environment),
+    ...localNetwork(environment),
     signal: interruption().signal,
     onStep: (step) => showsText && process.stdout.write(stepText(step, paint)),
   })

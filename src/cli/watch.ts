@@ -1,30 +1,39 @@
+import { parseFraction } from '../check/distribution.js'
 import { NOT_AN_ERROR, parseStatuses } from '../check/expectations.js'
 import { checkSendable, tlsOptions } from '../check/request.js'
 import { selectedHeader } from '../check/selector.js'
-import { parseSpan } from '../lib/durations.js'
+import { ALLOWS_EVERY_ERROR } from '../check/warnings.js'
+import { integer } from '../config/setting.js'
+import { parseDuration, parseSpan } from '../lib/durations.js'
 import { InputError, named, quote } from '../lib/errors.js'
 import { checkHeader, parseMethod } from '../lib/http.js'
 import { interruption } from '../lib/signals.js'
 import { paintFor } from '../lib/terminal.js'
+import { WHO } from '../lib/who.js'
 import { createDialer } from '../outbound/dialer.js'
-import { parseUrl } from '../outbound/target.js'
+import { judge, type Limits, NO_DROPS } from '../watch/limits.js'
+import { CONNECTIONS, defaultRate, MAX_RATE, MIN_RATE, parseEndpoint, parseRate } from '../watch/target.js'
 import { jsonView, liveView, plainView } from '../watch/views.js'
 import { Watch, type WatchOptions } from '../watch/watch.js'
 import { type Arguments, defineCommand, splitHeader } from './arguments.js'
-
-const [MIN_RATE, MAX_RATE] = [0.01, 1000]
 
 const SYNTAX = {
   command: 'infrabin watch',
   operand: 'URL',
   about: [
-    'Sends a steady rate of requests, and shows shares, errors, latency and outages.',
-    'Ctrl-C ends it with a summary. Exits with 1 if no request succeeded, and 2 for a bad flag.',
+    'Sends steady traffic, and shows incidents, shares, errors and latency.',
+    'ws://, wss://, grpc://, grpcs://, tcp:// and /sse hold connections to our echo services.',
+    'Ctrl-C ends it with a summary. Exits with 1 for a broken limit or no success, and 2 for a bad flag.',
   ],
   flags: {
     rate: { value: 'N', description: `Requests a second, from ${MIN_RATE} to ${MAX_RATE} (default 20)` },
     duration: { value: 'TIME', description: 'Stop after this long, as in 30s or 5m' },
-    by: { value: 'GROUP', description: 'pod (default), version, zone or header.NAME' },
+    connections: { value: 'N', description: 'How many to hold (default 1); they share the rate' },
+    'max-error-rate': { value: 'SHARE', description: 'Fail above this share of errors, as in 1%' },
+    'max-incident': { value: 'TIME', description: 'Fail if an incident lasts longer, or is not over' },
+    'max-drops': { value: 'N', description: 'Fail if more held connections end uncleanly' },
+    stall: { value: 'TIME', description: 'A longer wait is a stall (default: 1s and 4 x the median)' },
+    by: { value: 'GROUP', description: 'pod (default), version, zone, region, cluster or header.NAME' },
     header: { value: "'NAME: VALUE'", short: 'H', description: 'Send this header; may be repeated' },
     method: { value: 'METHOD', short: 'X', description: 'Default: GET' },
     status: { value: 'LIST', description: 'What succeeds, as in 2xx,404 (default: below 400)' },
@@ -41,12 +50,6 @@ const SYNTAX = {
 
 type FlagName = keyof typeof SYNTAX.flags
 
-function parseRate(text: string): number {
-  const rate = Number(/^(\d*\.?\d+)(?:\/s)?$/.exec(text.trim())?.[1])
-  if (rate >= MIN_RATE && rate <= MAX_RATE) return rate
-  throw new InputError(`${quote(text)} is not a number of requests a second from ${MIN_RATE} to ${MAX_RATE}`)
-}
-
 function parseHeader(text: string): [string, string] {
   const [name, value] = splitHeader(text)
   checkHeader(name, value)
@@ -57,14 +60,21 @@ function parseHeader(text: string): [string, string] {
 function parseBy(name: string): WatchOptions['by'] {
   const header = selectedHeader(name)
   if (header) return { name, header }
-  throw new InputError(`${quote(name)} is not pod, version, zone or header.NAME`)
+  throw new InputError(`${quote(name)} is not ${WHO.join(', ')} or header.NAME`)
+}
+
+function flagReader(given: Arguments<FlagName>) {
+  return <T>(name: FlagName, parse: (text: string) => T): T | undefined => {
+    const text = given.get(name)
+    return text === undefined ? undefined : named(`--${name}`, () => parse(text))
+  }
 }
 
 function watchOptions(given: Arguments<FlagName>): WatchOptions {
-  const flag = <T>(name: FlagName, parse: (text: string) => T, fallback: T): T => {
-    const text = given.get(name)
-    return text === undefined ? fallback : named(`--${name}`, () => parse(text))
-  }
+  const flag = flagReader(given)
+  const endpoint = parseEndpoint(given.operand, flag('connections', CONNECTIONS.parse))
+  const unused = (['method', 'status', 'keep-alive'] as const).find((name) => given.has(name))
+  if (unused && endpoint.connections > 0) throw new InputError(`--${unused}: is not for held connections`)
   const tls = {
     ca: given.get('ca'),
     cert: given.get('cert'),
@@ -73,24 +83,38 @@ function watchOptions(given: Arguments<FlagName>): WatchOptions {
     insecure: given.has('insecure'),
   }
   return {
-    rate: flag('rate', parseRate, 20),
-    durationMs: flag('duration', parseSpan, Number.POSITIVE_INFINITY),
-    by: flag('by', parseBy, parseBy('pod')),
+    rate: flag('rate', parseRate) ?? defaultRate(endpoint),
+    durationMs: flag('duration', parseSpan) ?? Number.POSITIVE_INFINITY,
+    stallMs: flag('stall', parseSpan),
+    by: flag('by', parseBy) ?? parseBy('pod'),
     target: {
-      url: parseUrl(given.operand),
-      method: flag('method', parseMethod, 'GET'),
+      ...endpoint,
+      method: flag('method', parseMethod) ?? 'GET',
       headers: named('--header', () => given.all('header').map(parseHeader)),
-      status: flag('status', (list) => parseStatuses(list.split(',')), NOT_AN_ERROR),
-      timeoutMs: flag('timeout', parseSpan, 5000),
+      status: flag('status', (list) => parseStatuses(list.split(','))) ?? NOT_AN_ERROR,
+      timeoutMs: flag('timeout', parseSpan) ?? 5000,
       keepAlive: given.has('keep-alive'),
       tls: tlsOptions(tls, '.'),
     },
   }
 }
 
+function limitsOf(given: Arguments<FlagName>, { target }: WatchOptions): Limits {
+  const flag = flagReader(given)
+  if (given.has('max-drops') && target.connections === 0) throw new InputError(`--max-drops: ${NO_DROPS}`)
+  const errorRate = flag('max-error-rate', parseFraction)
+  if (errorRate === 1) process.stderr.write(`warning: --max-error-rate: ${ALLOWS_EVERY_ERROR}\n`)
+  return {
+    errorRate,
+    incidentMs: flag('max-incident', parseDuration),
+    drops: flag('max-drops', integer(0).parse),
+  }
+}
+
 export const run = defineCommand(SYNTAX, async (given, environment) => {
   const out = process.stdout
   const options = watchOptions(given)
+  const limits = limitsOf(given, options)
   const canRedraw = out.isTTY && environment.TERM !== 'dumb'
   const view = given.has('json')
     ? jsonView(out)
@@ -107,6 +131,7 @@ export const run = defineCommand(SYNTAX, async (given, environment) => {
   await watch.run(createDialer(environment), stop.signal).finally(() => clearInterval(timer))
 
   const summary = watch.summary()
-  view.end(summary)
-  return summary.requests > summary.errors ? 0 : 1
+  const findings = judge(summary, limits)
+  view.end(summary, findings)
+  return summary.requests > summary.errors && findings.every(({ passed }) => passed) ? 0 : 1
 })

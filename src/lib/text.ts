@@ -28,12 +28,14 @@ const FILE_PROBLEMS: Record<string, string> = {
   EISDIR: 'it is a folder, not a file',
 }
 
-/** A user's text file, with every kind of line ending turned into `\n`. */
-export function readTextFile(path: string): string {
+/** A user's text file, with every kind of line ending turned into `\n`. 0 is standard input. */
+export function readTextFile(path: string | 0): string {
   try {
     return decodeText(readFileSync(path)).replace(/\r\n?/g, '\n')
   } catch (error) {
-    throw new InputError(`cannot read ${path}: ${FILE_PROBLEMS[codeOf(error) ?? ''] ?? messageOf(error)}`)
+    throw new InputError(
+      `cannot read ${path || 'standard input'}: ${FILE_PROBLEMS[codeOf(error) ?? ''] ?? messageOf(error)}`,
+    )
   }
 }
 

@@ -15,10 +15,14 @@ function formatPath(path: Path): string {
 export class SchemaError extends InputError {
   constructor(
     readonly path: Path,
-    problem: string,
+    private readonly problem: string,
     whole = 'the value',
   ) {
     super(`${formatPath(path) || whole}: ${problem}`)
+  }
+
+  under(parent: Path): SchemaError {
+    return new SchemaError([...parent, ...this.path], this.problem)
   }
 }
 
@@ -28,9 +32,7 @@ export function atField<T>(path: Path, parse: () => T): T {
     return parse()
   } catch (error) {
     if (!(error instanceof InputError)) throw error
-    if (!(error instanceof SchemaError)) throw new SchemaError(path, error.message)
-    const problem = error.message.slice(error.message.indexOf(': ', formatPath(error.path).length) + 2)
-    throw new SchemaError([...path, ...error.path], problem)
+    throw error instanceof SchemaError ? error.under(path) : new SchemaError(path, error.message)
   }
 }
 

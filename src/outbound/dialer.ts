@@ -3,7 +3,8 @@ import type { Socket } from 'node:net'
 import { onAbort } from '../lib/deadline.js'
 import { codeOf } from '../lib/errors.js'
 import { OutboundError } from './failure.js'
-import { lookup, lookupFailure } from './lookup.js'
+import { type Lookup, lookup, lookupFailure } from './lookup.js'
+import type { EgressPolicy } from './policy.js'
 import { ResolverFiles } from './resolver-config.js'
 import { abortFailure, connectTcp, startTls, type TlsOptions } from './sockets.js'
 import { endpointOf } from './target.js'
@@ -29,10 +30,10 @@ function systemAddresses(host: string, signal: AbortSignal): Promise<string[]> {
   })
 }
 
-/** Connects directly, with no proxy and no egress policy: whoever runs the command chose the target. */
+/** Connects directly, with no proxy. A command needs no `policy`: whoever runs it chose the target. */
 export function createDialer(
-  { RESOLV_CONF, HOSTS_FILE }: Record<string, string | undefined>,
-  platform: string = process.platform,
+  { RESOLV_CONF, HOSTS_FILE }: { RESOLV_CONF?: string; HOSTS_FILE?: string },
+  { platform = process.platform, policy }: { platform?: string; policy?: EgressPolicy } = {},
 ): Dialer {
   const files = new ResolverFiles({
     RESOLV_CONF: RESOLV_CONF || '/etc/resolv.conf',
@@ -40,13 +41,19 @@ export function createDialer(
   })
   const cache = new Map<string, { addresses: string[]; until: number }>()
 
-  const resolve = async (host: string, signal: AbortSignal): Promise<string[]> => {
+  const find = async (host: string, signal: AbortSignal): Promise<Pick<Lookup, 'name' | 'addresses'>> => {
     // Local clusters put their ingresses under .localhost, which curl and browsers resolve without DNS (RFC 6761).
-    if (host.endsWith('.localhost')) return ['127.0.0.1', '::1']
-    if (platform !== 'linux' && !RESOLV_CONF && !HOSTS_FILE) return systemAddresses(host, signal)
+    if (host.endsWith('.localhost')) return { name: host, addresses: ['127.0.0.1', '::1'] }
+    if (platform !== 'linux' && !RESOLV_CONF && !HOSTS_FILE)
+      return { name: host, addresses: await systemAddresses(host, signal) }
     const found = await lookup(files, host, { signal })
     if (found.addresses.length === 0) throw lookupFailure(host, found)
-    return found.addresses
+    return found
+  }
+  const resolve = async (host: string, signal: AbortSignal): Promise<string[]> => {
+    policy?.checkName(host)
+    const found = await find(host, signal)
+    return policy?.check(host, found) ?? found.addresses
   }
 
   return async (url, tls, signal) => {

@@ -35,6 +35,11 @@ export function parseUrl(text: string): URL {
   }
 }
 
+/** On a command line, `localhost:8080` means http, as it does for curl. */
+export function withScheme(text: string): string {
+  return /^\s*[a-z][a-z\d+.-]*:\/\//i.test(text) ? text.trim() : `http://${text.trim()}`
+}
+
 export function endpointOf(url: URL): HostPort {
   return {
     host: withoutBrackets(url.hostname),

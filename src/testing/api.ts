@@ -63,6 +63,8 @@ export interface CheckOptions {
   env?: Variables
   /** Fails the step in progress. Clean-up still runs. */
   signal?: AbortSignal
+  /** Refuses a scenario with a check that cannot fail. */
+  strict?: boolean
 }
 
 /** Without types, a setting written beside `env` and not inside it would silently do nothing. */

@@ -1,11 +1,11 @@
 import { fileURLToPath } from 'node:url'
+import { localNetwork } from '../check/network.js'
 import { planFile, planScenario } from '../check/plan.js'
 import type { Report } from '../check/report.js'
 import { reportText } from '../check/report.js'
 import { runPlan } from '../check/run.js'
 import type { Scenario } from '../check/schema.js'
 import { parseJson } from '../lib/json.js'
-import { createDialer } from '../outbound/dialer.js'
 import { parseUrl } from '../outbound/target.js'
 import type { Application, CheckOptions, Instance } from './api.js'
 import { checkOptionNames, environmentOf } from './api.js'
@@ -32,7 +32,7 @@ export async function check(
   target?: string | URL | Instance | Application,
   options: CheckOptions = {},
 ): Promise<Report> {
-  checkOptionNames(options, ['env', 'signal'])
+  checkOptionNames(options, ['env', 'signal', 'strict'])
   if (scenario instanceof URL) return check(fileURLToPath(scenario), target, options)
   if (typeof target === 'object' && target !== null && 'url' in target)
     return check(scenario, target.url, options)
@@ -42,13 +42,17 @@ export async function check(
   }
 
   const environment = environmentOf(options.env)
-  const settings = { base: target === undefined ? undefined : parseUrl(String(target)), environment }
+  const settings = {
+    base: target === undefined ? undefined : parseUrl(String(target)),
+    environment,
+    strict: options.strict,
+  }
   // Through JSON, so that an object means exactly what the same file would.
   const plan =
     typeof scenario === 'string'
       ? planFile(scenario, settings)
       : planScenario(parseJson(JSON.stringify(scenario ?? null)), settings)
-  const report = await runPlan(plan, { dial: createDialer(environment), signal: options.signal })
+  const report = await runPlan(plan, { ...localNetwork(environment), signal: options.signal })
   if (!report.passed) throw new CheckError(report)
   return report
 }

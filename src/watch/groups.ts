@@ -1,47 +1,6 @@
-import { rankOf } from '../check/expectations.js'
-import { type HeaderPairs, headerValue } from '../lib/http.js'
+import { Histogram, type Percentiles } from '../lib/percentiles.js'
+import { MAX_NAMES } from './presence.js'
 
-/** Each bucket is this much wider than the last: under 3,000 of them span a microsecond to the longest timeout. */
-const GROWTH = 1.01
-const LEAST_MS = 0.001
-
-export interface Percentiles {
-  p50: number
-  p90: number
-  p99: number
-  max: number
-}
-
-/** Latencies of a run of any length in bounded memory. A percentile is at most 1% too high. */
-export class Histogram {
-  private readonly buckets = new Map<number, number>()
-  private count = 0
-  private max = 0
-
-  add(ms: number): void {
-    const bucket = Math.ceil(Math.log(Math.max(ms, LEAST_MS)) / Math.log(GROWTH))
-    this.buckets.set(bucket, (this.buckets.get(bucket) ?? 0) + 1)
-    this.count++
-    this.max = Math.max(this.max, ms)
-  }
-
-  percentiles(): Percentiles | null {
-    if (this.count === 0) return null
-    const sorted = [...this.buckets].sort(([a], [b]) => a - b)
-    const at = (percent: number): number => {
-      let remaining = rankOf(percent, this.count)
-      const [bucket = 0] =
-        sorted.find(([, count]) => {
-          remaining -= count
-          return remaining <= 0
-        }) ?? []
-      return Math.min(Number((GROWTH ** bucket).toFixed(3)), this.max)
-    }
-    return { p50: at(50), p90: at(90), p99: at(99), max: this.max }
-  }
-}
-
-export const MAX_GROUPS = 1000
 const MAX_NAME_LENGTH = 253
 
 /** How far back the recent share looks. */
@@ -50,8 +9,8 @@ export const RECENT_SECONDS = 5
 /** What became of one request. */
 export interface Outcome {
   latencyMs: number
-  /** Undefined when no response began. */
-  headers?: HeaderPairs
+  /** By lower-case name. Undefined when no response began. */
+  headers?: Record<string, string | string[] | undefined>
   /** A status or a system's code, and the same in words. */
   error?: { code: string; detail: string }
 }
@@ -67,8 +26,9 @@ export interface GroupSummary {
 }
 
 /** A header's value as a name, of bounded length. */
-export function nameIn({ headers = [] }: Outcome, header: string): string | undefined {
-  return headerValue(headers, header)?.slice(0, MAX_NAME_LENGTH) || undefined
+export function nameIn({ headers }: Pick<Outcome, 'headers'>, header: string): string | undefined {
+  const value = headers?.[header]
+  return (Array.isArray(value) ? value.join(', ') : value)?.slice(0, MAX_NAME_LENGTH) || undefined
 }
 
 /** Requests, errors and latency for each value of one header. */
@@ -81,7 +41,7 @@ export class Groups {
 
   add(outcome: Outcome, nowMs: number): void {
     const own = outcome.headers ? (nameIn(outcome, this.header) ?? '(no header)') : '(no answer)'
-    const name = this.groups.has(own) || this.groups.size < MAX_GROUPS ? own : '(others)'
+    const name = this.groups.has(own) || this.groups.size < MAX_NAMES ? own : '(others)'
     const group = this.groups.get(name) ?? { requests: 0, errors: 0, latency: new Histogram() }
     this.groups.set(name, group)
     this.total++

@@ -1,7 +1,8 @@
+import type { Finding } from '../check/report.js'
 import { formatSpan, type Paint, printable } from '../lib/terminal.js'
+import { WHO } from '../lib/who.js'
 import { type GroupSummary, RECENT_SECONDS } from './groups.js'
-import type { WatchEvent } from './history.js'
-import type { Summary } from './summary.js'
+import type { ConnectionEnd, IncidentSummary, Party, Summary, WatchEvent } from './summary.js'
 
 const LEAST_NAME_WIDTH = 12
 const BAR_WIDTH = 20
@@ -77,7 +78,7 @@ export function groupTable(
 const SHOWN_CAUSES = 5
 const SHOWN_GROUPS = 8
 
-function counted(count: number, noun: string): string {
+export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`
 }
 
@@ -86,7 +87,46 @@ function timestamp(time: string, offsetMs: number): string {
   return `${time.slice(11)} ${`+${(offsetMs / 1000).toFixed(2)}s`.padStart(9)}`
 }
 
+const SHOWN_PARTIES = 3
+
+function partyText({ name, answers, failed, stalled, silent }: Party): string {
+  if (silent) return `${name} was silent`
+  return `${name} ${failed > 0 ? 'failed' : 'stalled on'} ${failed + stalled} of ${answers}`
+}
+
+/** Names only those that the evidence singles out, the widest first. */
+export function incidentText(incident: IncidentSummary): string {
+  const { duration_ms, ongoing, requests, failed_requests, stalled_requests, causes } = incident
+  const length = `${formatSpan(duration_ms)}${ongoing ? ' so far' : ''}`
+  const parties = WHO.toReversed().flatMap((kind) => {
+    const named = incident[`${kind}s`].filter(({ singled_out }) => singled_out)
+    const more = named.length > SHOWN_PARTIES ? ` and ${named.length - SHOWN_PARTIES} more` : ''
+    const list = named.slice(0, SHOWN_PARTIES).map(partyText).join(', ')
+    return list ? [`${kind} ${list}${more}`] : []
+  })
+  const how = [failed_requests > 0 && 'failed', stalled_requests > 0 && 'stalled']
+    .filter(Boolean)
+    .join(' or ')
+  const why = Object.entries(causes).map(([cause, count]) => `${count} x ${cause}`)
+  const counts = `${failed_requests + stalled_requests} of ${requests} ${how}`
+  return [
+    `incident of ${length}: ${counts}${failed_requests > 0 ? ` (${why.join(', ')})` : ''}`,
+    ...parties,
+  ].join('; ')
+}
+
+const END_NAMES = { clean: 'clean close', goaway: 'GOAWAY', reset: 'reset', stall: 'stall' }
+
+export function endText({ connection, kind, detail, pod, gap_ms }: ConnectionEnd): string {
+  const gap = gap_ms === null ? 'not back yet' : `back after ${formatSpan(gap_ms)}`
+  return `connection ${connection}${pod ? ` to ${pod}` : ''}: ${END_NAMES[kind]} (${detail}), ${gap}`
+}
+
 export function eventLine(event: WatchEvent, paint: Paint): string {
+  if ('connection' in event) {
+    const line = `${timestamp(event.at, event.offset_ms)}  ${printable(endText(event))}`
+    return event.drop ? paint('red', line) : line
+  }
   if ('pod' in event) {
     const { pod, at, offset_ms, away_ms = 0 } = event
     const what = {
@@ -97,25 +137,23 @@ export function eventLine(event: WatchEvent, paint: Paint): string {
     const line = `${timestamp(at, offset_ms)}  ${printable(pod)} ${what[event.event]}`
     return event.event === 'left' ? paint('yellow', line) : line
   }
-  const { started_at, offset_ms, duration_ms, ongoing, causes } = event
-  const failures = Object.entries(causes).map(([cause, count]) => `${count} x ${printable(cause)}`)
-  const length = `${formatSpan(duration_ms)}${ongoing ? ' so far' : ''}`
-  return paint('red', `${timestamp(started_at, offset_ms)}  outage of ${length} (${failures.join(', ')})`)
+  return paint('red', `${timestamp(event.started_at, event.offset_ms)}  ${printable(incidentText(event))}`)
 }
 
-export function eventLines({ outages, pod_events }: Summary, paint: Paint): string[] {
-  return [...pod_events, ...outages]
-    .sort((a, b) => a.offset_ms - b.offset_ms)
-    .map((event) => eventLine(event, paint))
+export function eventLines(events: WatchEvent[], paint: Paint): string[] {
+  return events.toSorted((a, b) => a.offset_ms - b.offset_ms).map((event) => eventLine(event, paint))
 }
 
-export function headingLine({ url, rate, keep_alive }: Summary): string {
-  return `Watching ${printable(url)} at ${rate}/s, ${keep_alive ? 'keeping connections' : 'a new connection each time'}`
+export function headingLine({ url, rate, keep_alive, connections }: Summary): string {
+  const perRequest = keep_alive ? 'keeping connections' : 'a new connection each time'
+  const how = connections > 0 ? `holding ${counted(connections, 'connection')}` : perRequest
+  return `Watching ${printable(url)} at ${rate}/s, ${how}`
 }
 
-export function totalsLine({ duration_ms, requests, errors, unfinished, skipped }: Summary): string {
+export function totalsLine(summary: Summary): string {
+  const { duration_ms, connections, requests, errors, unfinished, skipped } = summary
   const parts = [
-    counted(requests, 'request'),
+    counted(requests, connections > 0 ? 'message' : 'request'),
     counted(errors, 'error') + (errors > 0 ? ` (${percent(errors / requests)})` : ''),
     unfinished > 0 && `${unfinished} in flight`,
     skipped > 0 && `${skipped} skipped as this machine could not keep up`,
@@ -123,19 +161,27 @@ export function totalsLine({ duration_ms, requests, errors, unfinished, skipped 
   return `${(duration_ms / 1000).toFixed(1)}s: ${parts.filter(Boolean).join(', ')}`
 }
 
-export function outagesLine(
-  { outage_count, outage_total_ms, outage_longest_ms, outages }: Summary,
-  paint: Paint,
-): string {
-  if (outage_count === 0) return 'No outage'
+function incidentsText(summary: Summary): string {
+  const { incident_count, incident_total_ms, incident_longest_ms, incidents, requests, errors } = summary
+  if (incident_count === 0 && requests === 0) return 'No request has ended, so nothing is known'
+  if (incident_count === 0) return `No incident${errors > 0 ? `, but ${counted(errors, 'lone error')}` : ''}`
   const lengths =
-    outage_count === 1
-      ? ` of ${formatSpan(outage_total_ms)}`
-      : `, ${formatSpan(outage_total_ms)} in all, the longest ${formatSpan(outage_longest_ms)}`
-  return paint(
-    'red',
-    `${counted(outage_count, 'outage')}${lengths}${outages.at(-1)?.ongoing ? ', not over' : ''}`,
-  )
+    incident_count === 1
+      ? ` of ${formatSpan(incident_total_ms)}`
+      : `, ${formatSpan(incident_total_ms)} in all, the longest ${formatSpan(incident_longest_ms)}`
+  return `${counted(incident_count, 'incident')}${lengths}${incidents.at(-1)?.ongoing ? ', not over' : ''}`
+}
+
+function dropsText({ drops, connection_end_counts }: Summary): string {
+  const kinds = (['reset', 'stall', 'clean', 'goaway'] as const)
+    .filter((kind) => connection_end_counts[kind] > 0)
+    .map((kind) => `${connection_end_counts[kind]} x ${END_NAMES[kind]}`)
+  return `${drops === 0 ? 'no drop' : counted(drops, 'drop')}${kinds[0] ? ` (${kinds.join(', ')})` : ''}`
+}
+
+export function verdictLine(summary: Summary, paint: Paint): string {
+  const text = incidentsText(summary) + (summary.connections > 0 ? `; ${dropsText(summary)}` : '')
+  return summary.incident_count + summary.drops > 0 ? paint('red', text) : text
 }
 
 export function causeLines({ error_causes }: Summary): string[] {
@@ -156,15 +202,20 @@ export function progressLine(summary: Summary): string {
   return [totalsLine(summary), latency, shares.join(', ')].filter(Boolean).join('; ')
 }
 
-export function summaryLines(summary: Summary, paint: Paint): string[] {
+/** Each limit under the name of its flag. The lines above it have the details. */
+function limitLine({ subject, passed, expected, actual }: Finding, paint: Paint): string {
+  const name = subject.startsWith('max_') ? `--${subject.replaceAll('_', '-')}` : subject
+  const mark = passed ? paint('green', 'PASS') : paint('red', 'FAIL')
+  return `${mark}  ${name}: expected ${expected}, got ${printable(actual.split('\n')[0] ?? '')}`
+}
+
+export function summaryLines(summary: Summary, limits: Finding[], paint: Paint): string[] {
   const sections = [
-    [
-      totalsLine(summary),
-      summary.requests > 0 ? outagesLine(summary, paint) : 'No request has ended, so nothing is known',
-    ],
+    [verdictLine(summary, paint), ...eventLines(summary.incidents, paint)],
+    [totalsLine(summary), ...causeLines(summary)],
     summary.groups.length > 0 ? groupTable(summary, paint) : [],
-    causeLines(summary),
-    eventLines(summary, paint),
+    eventLines([...summary.pod_events, ...summary.connection_ends], paint),
+    limits.map((limit) => limitLine(limit, paint)),
   ]
   return sections.flatMap((lines) => (lines.length > 0 ? ['', ...lines] : []))
 }

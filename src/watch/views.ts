@@ -1,17 +1,17 @@
 import { stripVTControlCharacters } from 'node:util'
+import type { Finding } from '../check/report.js'
 import { type Paint, PLAIN, printableJson } from '../lib/terminal.js'
-import type { WatchEvent } from './history.js'
-import type { Summary } from './summary.js'
+import type { Summary, WatchEvent } from './summary.js'
 import {
   causeLines,
   eventLine,
   eventLines,
   groupTable,
   headingLine,
-  outagesLine,
   progressLine,
   summaryLines,
   totalsLine,
+  verdictLine,
 } from './text.js'
 
 /** Switches to the terminal's alternate screen, with the cursor and line wrapping off, and back. */
@@ -26,7 +26,7 @@ interface View {
   begin?(summary: Summary): void
   event?(event: WatchEvent): void
   update?(summary: Summary): void
-  end(summary: Summary): void
+  end(summary: Summary, limits: Finding[]): void
 }
 
 function progress(out: NodeJS.WriteStream, text: string): void {
@@ -34,7 +34,7 @@ function progress(out: NodeJS.WriteStream, text: string): void {
 }
 
 export function jsonView(out: NodeJS.WriteStream): View {
-  return { end: (summary) => out.write(printableJson(summary)) }
+  return { end: (summary, limits) => out.write(printableJson({ ...summary, limits })) }
 }
 
 export function plainView(out: NodeJS.WriteStream): View {
@@ -43,7 +43,7 @@ export function plainView(out: NodeJS.WriteStream): View {
     begin: (summary) => out.write(`${headingLine(summary)}\n`),
     event: (event) => progress(out, `${eventLine(event, PLAIN)}\n`),
     update: (summary) => progress(out, `${progressLine(summary)}\n`),
-    end: (summary) => out.write(`${summaryLines(summary, PLAIN).join('\n')}\n`),
+    end: (summary, limits) => out.write(`${summaryLines(summary, limits, PLAIN).join('\n')}\n`),
   }
 }
 
@@ -61,9 +61,9 @@ export function screen(
   paint: Paint,
   { columns, rows }: { columns: number; rows: number },
 ): string[] {
-  const top = [headingLine(summary), totalsLine(summary), outagesLine(summary, paint), '']
+  const top = [headingLine(summary), totalsLine(summary), verdictLine(summary, paint), '']
   const causes = causeLines(summary).slice(0, 2)
-  const events = eventLines(summary, paint)
+  const events = eventLines([...summary.pod_events, ...summary.connection_ends, ...summary.incidents], paint)
   const free = rows - top.length - causes.length - 5
   const fits = Math.max(1, free - Math.min(events.length, Math.floor(free / 3)))
 
@@ -104,9 +104,9 @@ export function liveView(out: NodeJS.WriteStream, paint: Paint): View {
       update(summary)
     },
     update,
-    end(summary) {
+    end(summary, limits) {
       process.off('exit', leave)
-      out.write(`${LEAVE}${[headingLine(summary), ...summaryLines(summary, paint)].join('\n')}\n`)
+      out.write(`${LEAVE}${[headingLine(summary), ...summaryLines(summary, limits, paint)].join('\n')}\n`)
     },
   }
 }

@@ -1,97 +1,20 @@
 import { setMaxListeners } from 'node:events'
-import type { Agent } from 'node:http'
-import type { StatusRule } from '../check/expectations.js'
-import { Tally } from '../check/tally.js'
 import { onAbort } from '../lib/deadline.js'
-import { elapsedMs } from '../lib/durations.js'
-import { type HeaderPairs, pairsOf } from '../lib/http.js'
-import { maskEmbedded } from '../lib/secrets.js'
+import { Histogram } from '../lib/percentiles.js'
+import { Tally } from '../lib/tally.js'
 import type { Dialer } from '../outbound/dialer.js'
-import { OutboundError } from '../outbound/failure.js'
-import { connectionPool, exchange, fetchAnswer, type Message } from '../outbound/http-client.js'
-import type { TlsOptions } from '../outbound/sockets.js'
-import type { Outcome } from './groups.js'
-import { Groups, Histogram } from './groups.js'
-import { History, type WatchEvent } from './history.js'
-import type { Summary } from './summary.js'
-
-/** A body is read so that one cut short counts as an error, but no further than this. */
-const MAX_BODY_BYTES = 2 ** 20
-
-interface Target extends Message {
-  tls: TlsOptions
-  timeoutMs: number
-  keepAlive: boolean
-  status: StatusRule
-}
-
-/** Sends the watched request, and turns whatever happens to it into an outcome. Rejects only when `stop` aborts. */
-async function probe(
-  target: Target,
-  dial: Dialer,
-  pool: Agent | undefined,
-  stop: AbortSignal,
-): Promise<Outcome> {
-  const started = performance.now()
-  const call = { ...target, signal: stop, maxBody: MAX_BODY_BYTES }
-  let headers: HeaderPairs | undefined
-  let error: Outcome['error']
-  try {
-    const { status } = await fetchAnswer(call, async (message, signal) => {
-      const response = await exchange(pool ?? (await dial(target.url, target.tls, signal)), message, signal)
-      // Taken now, so that a body which breaks off is still counted against its pod.
-      headers = pairsOf(response.rawHeaders)
-      return response
-    })
-    if (!target.status.accepts(status)) error = { code: String(status), detail: `status ${status}` }
-  } catch (thrown) {
-    if (stop.aborted || !(thrown instanceof OutboundError)) throw thrown
-    error = { code: thrown.code, detail: thrown.message }
-  }
-  return { latencyMs: elapsedMs(started), headers, error }
-}
-
-/** Further behind than this, the process was suspended or starved, and catching up would be a burst. */
-const MAX_LAG_MS = 1000
-
-interface Ticker {
-  /** Called at each turn, with the time since the start. */
-  due(atMs: number): void
-  /** Called with the number of turns that were given up. */
-  missed(count: number): void
-}
-
-/** Keeps a steady rate for a duration, or until `stop`. Each turn is timed from the start, so lateness never adds up. */
-function keepRate(rate: number, durationMs: number, ticker: Ticker, stop: AbortSignal): Promise<void> {
-  const interval = 1000 / rate
-  const turns = Math.ceil(durationMs / interval - 1e-9)
-  const started = performance.now()
-  const now = (): number => performance.now() - started
-  let turn = 0
-  let timer: NodeJS.Timeout | undefined
-
-  return new Promise((resolve) => {
-    const tick = (): void => {
-      const missed = Math.min(Math.ceil((now() - MAX_LAG_MS) / interval), turns) - turn
-      if (missed > 0) {
-        ticker.missed(missed)
-        turn += missed
-      }
-      for (const until = now(); turn < turns && turn * interval <= until; turn++) ticker.due(now())
-      if (turn >= turns && now() >= durationMs) resolve()
-      else timer = setTimeout(tick, Math.max(0, Math.min(turn * interval, durationMs) - now()))
-    }
-    timer = setTimeout(tick)
-    onAbort(stop, () => {
-      clearTimeout(timer)
-      resolve()
-    })
-  })
-}
+import { Groups, type Outcome } from './groups.js'
+import type { End } from './held/connection.js'
+import { heldSender } from './held/index.js'
+import { History, type Sent } from './history.js'
+import { keepRate, MAX_LAG_MS, RunningClock } from './pace.js'
+import { requestSender } from './requests.js'
+import { type ConnectionEnd, keepLatest, type Summary, timeAt, type WatchEvent } from './summary.js'
+import type { Target } from './target.js'
 
 const MAX_IN_FLIGHT = 5000
 
-/** This machine ran out of sockets, which is no outage of the service. */
+/** This machine ran out of sockets, which is no fault of the service. */
 const LOCAL_ERRORS = ['EMFILE', 'ENFILE']
 
 export interface WatchOptions {
@@ -99,11 +22,13 @@ export interface WatchOptions {
   rate: number
   /** Infinity to go on until stopped. */
   durationMs: number
+  /** Replaces the limit that is learnt from the usual latency. */
+  stallMs?: number
   /** What the user called the grouping, and the header that it means. */
   by: { name: string; header: string }
 }
 
-/** One run of `infrabin watch`. Its clock starts when it is made. */
+/** One run of steady traffic. Its clock starts when it is made. */
 export class Watch {
   private readonly startedAt = new Date()
   private readonly started = performance.now()
@@ -112,58 +37,74 @@ export class Watch {
   private readonly errors = new Tally()
   private readonly groups: Groups
   private readonly history: History
+  private readonly ends: ConnectionEnd[] = []
+  private readonly endCounts = { clean: 0, goaway: 0, reset: 0, stall: 0 }
+  private readonly sending = new AbortController()
   private endedMs: number | undefined
 
   constructor(
     private readonly options: WatchOptions,
-    onEvent: (event: WatchEvent) => void,
+    private readonly onEvent: (event: WatchEvent) => void = () => {},
   ) {
     this.groups = new Groups(options.by.header)
-    this.history = new History(this.startedAt, onEvent)
+    this.history = new History(this.startedAt, onEvent, options.stallMs)
   }
 
   /** At the end of the duration it waits for the requests in flight. `stop` leaves them unfinished. */
   async run(dial: Dialer, stop: AbortSignal): Promise<void> {
     const { target, rate, durationMs } = this.options
-    const pool = target.keepAlive
-      ? connectionPool((signal) => dial(target.url, target.tls, signal))
-      : undefined
-    const inFlight = new Set<Promise<void>>()
-    const cancel = new AbortController()
-    setMaxListeners(0, cancel.signal)
-    const unlisten = onAbort(stop, () => cancel.abort())
-    let sent = 0
+    const over = new AbortController()
+    setMaxListeners(0, over.signal)
+    const isOver = new Promise<void>((resolve) => onAbort(over.signal, resolve))
+    onAbort(over.signal, () => this.endSending())
+    const unlisten = onAbort(stop, () => over.abort())
+    const clock = new RunningClock()
+    const sender =
+      target.protocol === 'http'
+        ? requestSender(target, dial, over.signal)
+        : await heldSender({ target, dial, clock }, rate, (...end) => this.connectionEnded(...end))
     let crash: unknown
 
     const missed = (count: number): void => {
       this.counts.skipped += count
     }
-    const due = (sentMs: number): void => {
-      if (inFlight.size >= MAX_IN_FLIGHT) return void missed(1)
-      const sequence = sent++
+    const due = (): void => {
+      if (this.counts.unfinished >= MAX_IN_FLIGHT) return void missed(1)
+      const request = this.history.sent(this.elapsedMs(), clock.stopwatch())
       this.counts.unfinished++
-      const request = probe(target, dial, pool, cancel.signal)
-        .then((outcome) => this.record(sequence, sentMs, outcome))
-        .catch((error: unknown) => {
-          if (!cancel.signal.aborted) crash = error
-          cancel.abort()
-          this.history.add(sequence, sentMs, undefined)
+      sender
+        .send()
+        .then((outcome) => {
+          if (!over.signal.aborted) this.record(request, outcome)
+          if (this.endedMs !== undefined && this.counts.unfinished === 0) over.abort()
         })
-        .finally(() => inFlight.delete(request))
-      inFlight.add(request)
+        .catch((error: unknown) => {
+          if (!over.signal.aborted) crash = error
+          over.abort()
+        })
     }
-    await keepRate(rate, durationMs, { due, missed }, cancel.signal)
+    await keepRate(rate, durationMs, { due, missed }, this.sending.signal)
     this.endedMs = this.elapsedMs()
-    await Promise.all(inFlight)
+    if (this.counts.unfinished === 0) over.abort()
+    await isOver
+    this.history.finish()
     unlisten()
-    pool?.destroy()
+    clock.stop()
+    sender.close()
     if (crash) throw crash
+  }
+
+  /** As if the duration were over. */
+  endSending(): void {
+    this.sending.abort()
   }
 
   summary(): Summary {
     const { target, rate, by } = this.options
     return {
-      url: maskEmbedded(target.url.href),
+      url: target.shown,
+      protocol: target.protocol,
+      connections: target.connections,
       rate,
       keep_alive: target.keepAlive,
       by: by.name,
@@ -174,7 +115,10 @@ export class Watch {
       latency_ms: this.latency.percentiles(),
       groups: this.groups.summary(this.elapsedMs()),
       error_causes: this.errors.entries().map(([detail, requests]) => ({ detail, requests })),
-      ...this.history.summary(),
+      ...this.history.summary(this.elapsedMs()),
+      drops: this.endCounts.reset + this.endCounts.stall,
+      connection_end_counts: { ...this.endCounts },
+      connection_ends: [...this.ends],
     }
   }
 
@@ -182,16 +126,40 @@ export class Watch {
     return this.endedMs ?? performance.now() - this.started
   }
 
-  private record(sequence: number, sentMs: number, outcome: Outcome): void {
-    // A request can outlast its timeout only if this process was suspended, as in a laptop's sleep.
-    const wasSuspended = outcome.latencyMs > this.options.target.timeoutMs + MAX_LAG_MS
+  private record(request: Sent, outcome: Outcome): void {
+    const { timeoutMs } = this.options.target
+    // The time ran out while this process was suspended, as in a laptop's sleep.
+    const wasSuspended =
+      outcome.latencyMs > timeoutMs + MAX_LAG_MS ||
+      (outcome.latencyMs >= timeoutMs && request.waitedMs() < timeoutMs / 2)
     const counts = !wasSuspended && !LOCAL_ERRORS.includes(outcome.error?.code ?? '')
     this.counts.unfinished--
     this.counts[counts ? 'requests' : 'skipped']++
-    this.history.add(sequence, sentMs, counts ? outcome : undefined)
+    this.history.ended(request, counts ? outcome : undefined)
     if (!counts) return
     this.latency.add(outcome.latencyMs)
     this.groups.add(outcome, this.elapsedMs())
     if (outcome.error) this.errors.add(outcome.error.detail)
+  }
+
+  private connectionEnded(connection: number, { kind, detail, pod, at }: End): () => void {
+    const offset_ms = Math.round(at - this.started)
+    const end: ConnectionEnd = {
+      connection,
+      kind,
+      drop: kind === 'reset' || kind === 'stall',
+      detail: detail.slice(0, 300),
+      pod: pod ?? null,
+      at: timeAt(this.startedAt, offset_ms),
+      offset_ms,
+      gap_ms: null,
+    }
+    this.endCounts[kind]++
+    keepLatest(this.ends, end)
+    if (end.drop) this.onEvent(end)
+    return () => {
+      end.gap_ms = Math.round(performance.now() - at)
+      this.onEvent(end)
+    }
   }
 }

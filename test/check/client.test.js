@@ -160,7 +160,7 @@ t.test('a short name is found by the search list, and not asked for at every req
 
 t.test("off Linux, the system's resolver is asked", async (t) => {
   const { port } = await tcpServer(t)
-  const socket = await createDialer({}, 'darwin')(
+  const socket = await createDialer({}, { platform: 'darwin' })(
     new URL(`http://localhost:${port}`),
     {},
     new AbortController().signal,

@@ -74,7 +74,7 @@ t.test('nothing passes for want of something to judge', async (t) => {
 t.test('every response is judged, and the error rate is a ceiling', async (t) => {
   const answers = [from('a'), from('b', 503), from('a'), from('a')]
   t.strictSame(await judged({}, answers, 2), [['status', 'a status below 400', '2 of 8: 503 from b']])
-  t.strictSame(await judged({ error_rate: '25%', pod: 'a' }, answers, 2), [])
+  t.strictSame(await judged({ error_rate: '25%', status: 200 }, answers, 2), [])
   t.strictSame(await judged({ error_rate: 0.24 }, answers, 2), [
     ['error_rate', 'at most 24%', '25% (2 of 8)\n2 of 8: 503 from b'],
   ])
@@ -112,7 +112,7 @@ t.test('splits', async (t) => {
   t.match(await judged(by({ a: 1, b: 1 }), [...even, ...even, ...even, from('c'), {}], 2), [
     ['split by pod', /./, /2 of 16: c, which is not in shares\n2 of 16: \(no x-infrabin-pod header\)/],
   ])
-  t.match(await judged({ ...by({ a: 1, b: 1 }), error_rate: 0.5 }, [...even, from('a', 500)], 4), [
+  t.match(await judged({ ...by({ a: 1, b: 1 }), error_rate: 0.5 }, [...even, { status: 500 }], 4), [
     ['split by pod', /./, /a sample of 8 is too small.* at least 11/],
   ])
 })

@@ -78,7 +78,7 @@ t.test('so is one in a request, in the defaults or in the whole', async (t) => {
 })
 
 t.test('a file reads the same however it was saved, and as JSON', async (t) => {
-  const [example] = documented('verdicts.md', 'yaml')
+  const [example] = documented('check.md', 'yaml')
   const read = (content) => planFile(tempFile(t, content), OPTIONS).entries
   const entries = read(example)
   t.strictSame(

@@ -161,7 +161,7 @@ t.test('a secret is masked as a query, a path or a pattern spells it', async (t)
 t.test("the manual's scenario with a fault passes, and removes it", async (t) => {
   const { url, request } = await serve(t)
   const before = (await request('/faults')).json
-  const file = tempFile(t, documented('verdicts.md', 'yaml')[1])
+  const file = tempFile(t, documented('check.md', 'yaml').at(-1))
   t.strictSame(statuses(await withSecondDraw(() => verdict(file, url))), ['passed', 'passed', 'passed'])
   t.strictSame((await request('/faults')).json, before)
 })

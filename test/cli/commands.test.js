@@ -29,7 +29,7 @@ t.test("the manual's first scenario runs as printed", async (t) => {
     const pod = turn <= 500 || sickFor-- > 0 ? 'sick' : 'well'
     response.writeHead(200, { 'x-infrabin-pod': pod, 'x-infrabin-version': version }).end()
   })
-  const { code, stdout, stderr } = await check(t, documented('verdicts.md', 'yaml')[0], '--base', url)
+  const { code, stdout, stderr } = await check(t, documented('check.md', 'yaml')[0], '--base', url)
   t.strictSame([code, stderr], [0, ''])
   t.match(
     stdout,

@@ -41,7 +41,7 @@ t.test('time that this machine lost is skipped, and is no outage', async (t) => 
   await until(() => requests.length > before + 5)
   running.child.kill('SIGINT')
   const summary = await summaryOf(running)
-  t.hasStrict(summary, { errors: 0, outage_count: 0 })
+  t.hasStrict(summary, { errors: 0, outage_count: 0, incident_count: 0 })
   t.ok(summary.skipped >= 15)
 })
 
@@ -124,14 +124,54 @@ t.test('off a terminal it writes plain lines as things happen', async (t) => {
   const { child, output, exited } = watch(t, url)
   await until(() => requests.length > 30 && /requests, 0 errors.*; p50/.test(output.stdout))
   answer = { status: 503 }
-  await until(() => /outage of .* so far/.test(output.stdout) && /31ma left/.test(output.stdout))
+  await until(() => /incident of .* so far/.test(output.stdout) && /31ma left/.test(output.stdout))
   answer = from('\x9b31ma')
-  await until(() => /came back after/.test(output.stdout))
+  await until(() => /came back after/.test(output.stdout) && /incident of [\d.]+m?s:/.test(output.stdout))
   child.kill('SIGINT')
   const { code, stdout } = await exited
   t.equal(code, 0)
   t.notMatch(stdout.replaceAll('\n', ''), /\p{Cc}/u)
-  t.match(stdout, /\n1 outage of [\d.]+m?s\n\nPOD +REQUESTS +SHARE +ERRORS +P50 +P90 +P99\n\\u009b31ma +\d+/)
+  t.match(stdout, /\n1 incident of [\d.]+m?s\n.* failed \(\d+ x 503\)\n/)
+  t.match(stdout, /\nPOD +REQUESTS +SHARE +ERRORS +P50 +P90 +P99\n\\u009b31ma +\d+/)
+})
+
+t.test('a broken limit exits with 1, and says which', async (t) => {
+  const { address } = await httpServer(t, inTurn(from('a'), from('a'), from('a'), from('b', 503)))
+  const limited = (...flags) => watch(t, address, '--duration', '2s', ...flags)
+  const [within, beyond, lasting] = await Promise.all([
+    limited('--max-error-rate', '99%').exited,
+    limited('--max-error-rate', '1%').exited,
+    summaryOf(
+      watch(
+        t,
+        (await httpServer(t, inTurn(from('a'), from('b', 503)))).url,
+        '--duration',
+        '2s',
+        '--max-incident',
+        '1h',
+        '--json',
+      ),
+    ),
+  ])
+  t.match(within, { code: 0, stdout: /\nPASS {2}--max-error-rate: expected at most 99%/ })
+  t.match(beyond, {
+    code: 1,
+    stdout: /\nFAIL {2}--max-error-rate: expected at most 1%, got [\d.]+% \(\d+ of \d+\)\n$/,
+  })
+  t.match(lasting, { code: 1, limits: [{ subject: 'max_incident', passed: false, actual: /so far/ }] })
+})
+
+t.test('a hang that Ctrl-C cuts short is an ongoing incident', async (t) => {
+  const { url, requests } = await httpServer(
+    t,
+    (_request, response) => requests.length <= 10 && response.end(),
+  )
+  const running = watch(t, url, '--json', '--stall', '200ms')
+  await until(() => requests.length >= 40)
+  running.child.kill('SIGINT')
+  const { errors, incidents } = await summaryOf(running)
+  t.equal(errors, 0)
+  t.hasStrict(incidents.at(-1), { ongoing: true, failed_requests: 0 })
 })
 
 t.test('it ends when its reader leaves', async (t) => {
@@ -145,7 +185,11 @@ t.test('it ends when its reader leaves', async (t) => {
 t.test('a bad flag exits with 2', async (t) => {
   const url = `http://127.0.0.1:${CLOSED_PORT}`
   for (const [args, message] of [
-    [['127.0.0.1:9'], /has no scheme/],
+    [['ftp://127.0.0.1:9'], /has a scheme that is not one of http, https, ws/],
+    [['tcp://127.0.0.1'], /is not tcp:\/\/HOST:PORT/],
+    [['grpc://127.0.0.1:9/a.B/C'], /has a path/],
+    [['ws://127.0.0.1:9', '-X', 'post'], /^--method: is not for held connections/],
+    [[url, '--max-drops', '0'], /^--max-drops: only held connections can drop/],
     [[url, '--rate', '0'], /^--rate: "0" is not a number of requests a second from 0.01 to 1000/],
     [[url, '--duration', 'long'], /^--duration: "long" is not a duration/],
     [[url, '-H', 'token'], /^--header: has no colon/],

@@ -44,7 +44,7 @@ async function weighted(t, weights) {
 }
 
 async function checkCanary(t, { url }) {
-  const file = tempFile(t, documented('verdicts.md', 'yaml')[0], 'canary.yaml')
+  const file = tempFile(t, documented('check.md', 'yaml')[0], 'canary.yaml')
   const { code, stdout } = await infrabin(t, ['check', file, '--base', url, '--json']).exited
   const { steps } = JSON.parse(stdout)
   t.comment(steps[0].findings[0].actual)

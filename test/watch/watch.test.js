@@ -1,28 +1,32 @@
 import fc from 'fast-check'
 import t from 'tap'
 import { NOT_AN_ERROR } from '../../dist/check/expectations.js'
+import { Histogram } from '../../dist/lib/percentiles.js'
 import { PLAIN } from '../../dist/lib/terminal.js'
 import { createDialer } from '../../dist/outbound/dialer.js'
-import { Groups, Histogram } from '../../dist/watch/groups.js'
+import { Groups } from '../../dist/watch/groups.js'
 import { History } from '../../dist/watch/history.js'
+import { parseEndpoint } from '../../dist/watch/target.js'
 import { liveView, screen } from '../../dist/watch/views.js'
 import { Watch } from '../../dist/watch/watch.js'
 import { SAFE_ENV } from '../support/environment.js'
 import { holds, SEEDED } from '../support/properties.js'
-import { tcpServer } from '../support/servers.js'
+import { resetting, tcpServer } from '../support/servers.js'
 import { until } from '../support/until.js'
 
 const INTERVAL_MS = 50
-const from = (pod) => ({ latencyMs: 1, headers: [['X-Infrabin-Pod', pod]] })
+const from = (pod) => ({ latencyMs: 1, headers: { 'x-infrabin-pod': pod } })
 const failure = (code) => ({ latencyMs: 1, error: { code, detail: code } })
 
 /** The summary of requests sent at 20 a second, whose outcomes arrive in `order`. */
 function summarise(outcomes, order = outcomes.keys()) {
   const history = new History(new Date(0), () => {})
-  for (const index of order) history.add(index, index * INTERVAL_MS, outcomes[index])
-  return history.summary()
+  const sent = outcomes.map((_, index) => history.sent(index * INTERVAL_MS, () => 1))
+  for (const index of order) history.ended(sent[index], outcomes[index])
+  return history.summary(0)
 }
 
+const history = ({ outages, incidents, pod_events }) => JSON.stringify([outages, incidents, pod_events])
 const times = (count, outcome) => Array.from({ length: count }, (_, index) => outcome(index))
 const changes = ({ pod_events }) => pod_events.filter(({ event }) => event !== 'first_seen')
 
@@ -51,12 +55,7 @@ t.test(
     })
     t.hasStrict(summary.outages[1], { offset_ms: 5000, duration_ms: 100, ongoing: true })
     const orders = fc.shuffledSubarray([...outcomes.keys()], { minLength: outcomes.length })
-    holds(
-      t,
-      'in any order',
-      orders,
-      (order) => JSON.stringify(summarise(outcomes, order)) === JSON.stringify(summary),
-    )
+    holds(t, 'in any order', orders, (order) => history(summarise(outcomes, order)) === history(summary))
   },
 )
 
@@ -94,7 +93,7 @@ t.test('lists are bounded, and the totals still cover everything', async (t) => 
 t.test('groups have a share overall and lately', async (t) => {
   const groups = new Groups('x-infrabin-pod')
   for (const outcome of [from('old'), from('old'), failure('ECONNREFUSED')]) groups.add(outcome, 0)
-  for (const outcome of [from('new'), { latencyMs: 1, headers: [] }]) groups.add(outcome, 60_000)
+  for (const outcome of [from('new'), { latencyMs: 1, headers: {} }]) groups.add(outcome, 60_000)
   t.strictSame(
     groups
       .summary(60_000)
@@ -128,7 +127,7 @@ t.test('percentiles are at most 1% too high', async (t) => {
 
 /** Watches `address` until its failures make an outage. */
 async function untilOutage(address, keepAlive, timeoutMs = 60_000) {
-  const target = { url: new URL(`http://${address}`), tls: {}, status: NOT_AN_ERROR, keepAlive, timeoutMs }
+  const target = { ...parseEndpoint(address), tls: {}, status: NOT_AN_ERROR, keepAlive, timeoutMs }
   const by = { name: 'pod', header: 'x-infrabin-pod' }
   const watch = new Watch({ target, rate: 20, durationMs: 60_000, by }, () => {})
   const stop = new AbortController()
@@ -146,6 +145,7 @@ for (const keepAlive of [false, true]) {
       [await answering('HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nhalf'), /before it had answered in full/],
       [await answering('garbage\r\n'), /did not answer with HTTP/],
       [await tcpServer(t), /within 200ms/, 200],
+      [await resetting(t), /before it had answered in full/],
       ...(keepAlive ? [[await answering(upgrade), /closed the connection/]] : []),
     ]) {
       const summary = await untilOutage(address, keepAlive, timeoutMs)
@@ -178,8 +178,14 @@ function summary(names) {
       latency_ms,
     })),
     error_causes: [{ detail: 'status 503', requests: 40 }],
-    ...{ outage_count: 1, outage_total_ms: 2000, outage_longest_ms: 2000 },
-    outages: [{ started_at: at, offset_ms: 7000, duration_ms: 2000, ongoing: false, causes: { 503: 40 } }],
+    ...{ incident_count: 1, incident_total_ms: 2000, connections: 0, drops: 0, connection_ends: [] },
+    incidents: [
+      {
+        ...{ started_at: at, offset_ms: 7000, duration_ms: 2000, ongoing: false, causes: { 503: 40 } },
+        ...{ requests: 40, failed_requests: 40, stalled_requests: 0 },
+        ...{ pods: [], versions: [], zones: [], regions: [], clusters: [] },
+      },
+    ],
     pod_events: names.map((pod) => ({ pod, event: 'first_seen', at, offset_ms: 0 })),
   }
 }
@@ -191,7 +197,7 @@ t.test('the screen fits the terminal, and keeps the busy pods and the latest eve
   t.ok(lines.every((line) => line.length < 80))
   t.match(lines.join('\n'), /^\.\.\..*-pod49 +1 +50\.0% +100\.0% +0 +1\.2ms +30ms +1\.50s\nand \d+ more$/m)
   t.strictSame(lines.slice(-2), [
-    '10:00:00.000Z    +7.00s  outage of 2.00s (40 x 503)',
+    '10:00:00.000Z    +7.00s  incident of 2.00s: 40 of 40 failed (40 x 503)',
     'Ctrl-C ends with a summary',
   ])
 })
@@ -201,7 +207,7 @@ t.test('a narrow terminal loses whole columns, and shows where a line was cut', 
   t.ok(lines.every((line) => line.length < 50))
   t.match(lines[4], /^POD +SHARE +LAST 5s +ERRORS +P99$/)
   t.match(lines[5], /pod1 +50\.0% +100\.0% +0 +1\.50s$/)
-  t.equal(lines.at(-2), '10:00:00.000Z    +7.00s  outage of 2.00s (40 x...')
+  t.equal(lines.at(-2), '10:00:00.000Z    +7.00s  incident of 2.00s: 40...')
 })
 
 t.test("the live view gives the terminal back, and obeys no server's escape", async (t) => {
@@ -211,9 +217,9 @@ t.test("the live view gives the terminal back, and obeys no server's escape", as
   }
   const view = liveView({ write, writableLength: 0, columns: 0, rows: 0 }, PLAIN)
   view.begin(summary(['\x9b31mred']))
-  view.end(summary(['\x9b31mred']))
+  view.end(summary(['\x9b31mred']), [])
   t.notMatch(written, '\x9b')
   const [during, after] = written.split('\x1b[?7h\x1b[?25h\x1b[?1049l')
   t.match(during, 'LAST 5s')
-  t.match(after, /1 outage of 2\.00s.*\\u009b31mred/s)
+  t.match(after, /1 incident of 2\.00s.*\\u009b31mred/s)
 })

@@ -1,0 +1,70 @@
+import { formatShare } from '../check/distribution.js'
+import type { Finding } from '../check/report.js'
+import { formatDuration } from '../lib/durations.js'
+import type { Summary } from './summary.js'
+import { counted, endText, incidentText } from './text.js'
+
+export interface Limits {
+  /** A share of the requests. */
+  errorRate?: number
+  incidentMs?: number
+  drops?: number
+}
+
+export const NO_DROPS = 'only held connections can drop; use ws://, grpc://, tcp:// or server-sent events'
+
+const SHOWN = 3
+
+function errorRate({ requests, errors, error_causes }: Summary, limit: number): Finding {
+  const causes = error_causes.slice(0, SHOWN).map(({ detail, requests }) => `${requests} x ${detail}`)
+  return {
+    subject: 'max_error_rate',
+    passed: errors <= limit * requests + 1e-9,
+    expected: `at most ${formatShare(limit)}`,
+    actual: [`${formatShare(errors / (requests || 1))} (${errors} of ${requests})`, ...causes].join('\n'),
+  }
+}
+
+/** An incident that is not over has no known length, so it is never within the limit. */
+function longestIncident(
+  { incidents, incident_count, incident_longest_ms }: Summary,
+  limit: number,
+): Finding {
+  const worst = incidents.toSorted((a, b) => +b.ongoing - +a.ongoing || b.duration_ms - a.duration_ms)
+  return {
+    subject: 'max_incident',
+    passed: !worst[0]?.ongoing && (limit === 0 ? incident_count === 0 : incident_longest_ms <= limit),
+    expected: limit === 0 ? 'no incident' : `every incident over within ${formatDuration(limit)}`,
+    actual: worst.slice(0, SHOWN).map(incidentText).join('\n') || 'no incident',
+  }
+}
+
+function drops(summary: Summary, limit: number): Finding {
+  const dropped = summary.connection_ends.filter(({ drop }) => drop)
+  return {
+    subject: 'max_drops',
+    passed: summary.drops <= limit,
+    expected: `at most ${limit}`,
+    actual: [counted(summary.drops, 'drop'), ...dropped.slice(0, SHOWN).map(endText)].join('\n'),
+  }
+}
+
+/** No limit holds for traffic that never worked, or that was mostly not sent. */
+function evidence({ requests, errors, skipped, error_causes }: Summary): Finding[] {
+  const lacking = (expected: string, actual: string): Finding[] => [
+    { subject: 'traffic', passed: false, expected, actual },
+  ]
+  if (requests === errors) return lacking('a request that succeeds', error_causes[0]?.detail ?? 'none ended')
+  if (skipped <= requests) return []
+  return lacking('most requests to be sent', `${skipped} were skipped as this machine could not keep up`)
+}
+
+/** One finding for each limit that is set. */
+export function judge(summary: Summary, limits: Limits): Finding[] {
+  const findings = [
+    ...(limits.errorRate === undefined ? [] : [errorRate(summary, limits.errorRate)]),
+    ...(limits.incidentMs === undefined ? [] : [longestIncident(summary, limits.incidentMs)]),
+    ...(limits.drops === undefined ? [] : [drops(summary, limits.drops)]),
+  ]
+  return findings.length === 0 ? [] : [...evidence(summary), ...findings]
+}

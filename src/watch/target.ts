@@ -1,0 +1,85 @@
+import type { StatusRule } from '../check/expectations.js'
+import { integer } from '../config/setting.js'
+import { InputError, quote } from '../lib/errors.js'
+import { maskEmbedded } from '../lib/secrets.js'
+import type { Message } from '../outbound/http-client.js'
+import type { TlsOptions } from '../outbound/sockets.js'
+import { parseUrl, withScheme } from '../outbound/target.js'
+import type { Outcome } from './groups.js'
+import type { Summary } from './summary.js'
+
+/** Where traffic goes. `url` is http or https whatever the protocol, and says how to connect. */
+export interface Endpoint extends Pick<Summary, 'protocol' | 'connections'> {
+  url: URL
+  /** As the user wrote it, without secrets. */
+  shown: string
+}
+
+export interface Target extends Endpoint, Message {
+  tls: TlsOptions
+  timeoutMs: number
+  keepAlive: boolean
+  status: StatusRule
+}
+
+/** Sends one request or message, and turns whatever happens to it into an outcome. After `close` it may never end. */
+export interface Sender {
+  send(): Promise<Outcome>
+  close(): void
+}
+
+const SCHEMES: Record<string, [Summary['protocol'], 'http' | 'https']> = {
+  http: ['http', 'http'],
+  https: ['http', 'https'],
+  ws: ['websocket', 'http'],
+  wss: ['websocket', 'https'],
+  grpc: ['grpc', 'http'],
+  grpcs: ['grpc', 'https'],
+  tcp: ['tcp', 'http'],
+  tls: ['tcp', 'https'],
+}
+
+export const CONNECTIONS = integer(1, 10_000)
+
+/** An http URL is read as server-sent events when connections are asked for, or when it is our endless `/sse`. */
+export function parseEndpoint(written: string, connections: number | undefined): Endpoint {
+  const [, name = '', rest = ''] = /^([^:]+):(.*)$/s.exec(withScheme(written)) ?? []
+  const scheme = name.toLowerCase()
+  const refusal = (problem: string): InputError =>
+    new InputError(`${quote(maskEmbedded(written))} ${problem}`)
+  const known = Object.hasOwn(SCHEMES, scheme) ? SCHEMES[scheme] : undefined
+  if (!known) throw refusal(`has a scheme that is not one of ${Object.keys(SCHEMES).join(', ')}`)
+  const url = parseUrl(`${known[1]}:${rest}`)
+  const isEventStream =
+    connections !== undefined || (/\/sse\/?$/.test(url.pathname) && !url.searchParams.has('count'))
+  const protocol = known[0] === 'http' && isEventStream ? 'sse' : known[0]
+
+  const hasPath = url.pathname !== '/' || url.search !== ''
+  if (protocol === 'tcp' && !/:\d+\/?$/.test(rest)) throw refusal(`is not ${scheme}://HOST:PORT`)
+  if (protocol === 'grpc' && hasPath) throw refusal('has a path, and a gRPC address has none')
+  if (url.pathname === '/' && protocol === 'websocket') url.pathname = '/ws'
+  if (url.pathname === '/' && protocol === 'sse') url.pathname = '/sse'
+  const href =
+    protocol === 'tcp' || protocol === 'grpc' ? `${scheme}:${rest}` : url.href.replace(/^\w+/, scheme)
+  return {
+    url,
+    protocol,
+    shown: maskEmbedded(href),
+    connections: protocol === 'http' ? 0 : (connections ?? 1),
+  }
+}
+
+export const [MIN_RATE, MAX_RATE] = [0.01, 1000]
+
+export function parseRate(written: string | number): number {
+  const rate = Number(/^(\d*\.?\d+)(?:\/s)?$/.exec(String(written).trim())?.[1])
+  if (rate >= MIN_RATE && rate <= MAX_RATE) return rate
+  throw new InputError(
+    `${quote(written)} is not a number of requests a second from ${MIN_RATE} to ${MAX_RATE}`,
+  )
+}
+
+/** Each held connection gets a message a second, as far as the highest rate allows. */
+export function defaultRate({ connections }: Endpoint): number {
+  return Math.min(Math.max(20, connections), MAX_RATE)
+}
