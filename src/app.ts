@@ -7,6 +7,7 @@ import { group } from './core/routes/table.js'
 import type { App } from './core/types.js'
 import bins from './plugins/bins/index.js'
 import chaos from './plugins/chaos/index.js'
+import checks from './plugins/checks/index.js'
 import fleet from './plugins/fleet/index.js'
 import info from './plugins/info/index.js'
 import mirror from './plugins/mirror/index.js'
@@ -22,6 +23,7 @@ const PLUGINS: Record<GroupName, FastifyPluginAsync> = {
   info,
   bins,
   fleet,
+  checks,
   ui,
 }
 

@@ -3,6 +3,7 @@ import type { Setting } from './setting.js'
 import { access } from './settings/access.js'
 import { bins } from './settings/bins.js'
 import { chaos } from './settings/chaos.js'
+import { checks } from './settings/checks.js'
 import { fleet } from './settings/fleet.js'
 import { info } from './settings/info.js'
 import { mirror } from './settings/mirror.js'
@@ -25,6 +26,7 @@ export const SECTIONS = {
   Info: info,
   Bins: bins,
   'Fleet and chains': fleet,
+  'Rollout gates': checks,
   'Tracing and Consul': telemetry,
   Dashboard: ui,
   'Envoy sidecar': sidecar,

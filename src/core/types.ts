@@ -52,6 +52,8 @@ declare module 'fastify' {
   interface FastifyContextConfig {
     /** Required. Control routes change the pod, reach out from it, reveal its secrets or burn its resources. */
     access?: 'open' | 'control'
+    /** For a caller that can set no header: `AUTH_TOKEN` may come as the password of basic credentials. */
+    tokenAsPassword?: boolean
     /** Probes, scrapes and the dashboard: injected faults spare them, and their successes are not logged. */
     operational?: boolean
     /** The caller chooses the body or its type, so a browser must not run it. */

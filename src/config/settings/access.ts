@@ -2,7 +2,17 @@ import { parseEgressRule } from '../../lib/egress-rules.js'
 import { InputError, quote } from '../../lib/errors.js'
 import { choice, list, optional, path, setting, text } from '../setting.js'
 
-export const GROUPS = ['probes', 'network', 'chaos', 'mirror', 'info', 'bins', 'fleet', 'ui'] as const
+export const GROUPS = [
+  'probes',
+  'network',
+  'chaos',
+  'mirror',
+  'info',
+  'bins',
+  'fleet',
+  'checks',
+  'ui',
+] as const
 export type GroupName = (typeof GROUPS)[number]
 
 function routePath(value: string): string {

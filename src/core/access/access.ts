@@ -75,7 +75,9 @@ export class Access {
     if (this.schemes.length === 0) return
     const { authorization } = request.headers
     const given = parseAuthorization(authorization)
-    if (given?.scheme === 'bearer' && this.token !== undefined && sameSecret(given.token, this.token)) return
+    const { tokenAsPassword } = request.routeOptions.config
+    const token = given?.scheme === 'bearer' ? given.token : tokenAsPassword ? given?.password : undefined
+    if (token !== undefined && this.token !== undefined && sameSecret(token, this.token)) return
     if (
       given?.scheme === 'basic' &&
       (await this.users?.accepts(given.user, given.password, clientSignal(reply)))
