@@ -18,6 +18,8 @@ export interface Message extends Hop<Buffer | Readable> {
   bodyLength?: number
   /** The request target, when it must go out exactly so and not as `url` normalises it. */
   path?: string
+  /** The protocol to ask the server to switch to. The connection closes at the answer's head. */
+  upgrade?: string
 }
 
 export interface CallLimits {
@@ -56,7 +58,7 @@ export function connectionPool(connect: (signal: AbortSignal) => Promise<Socket>
 }
 
 function wireHeaders(
-  { url, method = 'GET', headers = [], body, bodyLength }: Message,
+  { url, method = 'GET', headers = [], body, bodyLength, upgrade }: Message,
   keepAlive: boolean,
   proxy?: URL,
 ): HeaderPairs {
@@ -77,7 +79,8 @@ function wireHeaders(
       'Proxy-Authorization': proxy && basicCredentials(proxy),
       'Content-Length': announcesLength ? String(length) : undefined,
       'Transfer-Encoding': length === undefined ? 'chunked' : undefined,
-      Connection: keepAlive ? undefined : 'close',
+      Upgrade: upgrade,
+      Connection: upgrade ? 'Upgrade' : keepAlive ? undefined : 'close',
     }),
   ]
 }
