@@ -14,7 +14,7 @@ const SYNTAX = {
   operand: 'TARGET',
   about: [
     'Tries DNS, TCP, TLS and HTTP for each address of TARGET, and says where and why it fails.',
-    'TARGET is host:port, or a URL that starts with http://, https://, tcp:// or tls://.',
+    'TARGET is host:port, host:port/path, or an http, https, ws, wss, grpc, grpcs, tcp, tls or udp URL.',
     'Exits with 0 when every address works, 1 when any fails, and 2 for a mistake in the command.',
   ],
   flags: {
@@ -33,6 +33,10 @@ const SYNTAX = {
     method: { value: 'METHOD', short: 'X', description: 'The HTTP method (default GET)' },
     header: { value: "'NAME: VALUE'", short: 'H', description: 'Send this header; may be repeated' },
     linger: { value: 'DURATION', description: 'How long to watch for an early close (default 250ms)' },
+    http2: { description: 'Speak HTTP/2 to an http:// or https:// target' },
+    service: { value: 'NAME', description: 'The gRPC service whose health to ask for' },
+    payload: { value: 'TEXT', description: 'What to send to a udp:// target, with \\xNN for any byte' },
+    'proxy-protocol': { value: '1|2', description: 'Start with a PROXY header of this version' },
     json: { description: 'Print what /diagnose would answer, in place of the waterfall' },
   },
 }
@@ -51,8 +55,13 @@ function outboundConfig(environment: Environment): Config {
 }
 
 function optionsOf(given: Arguments<keyof typeof SYNTAX.flags>): DiagnoseOptions {
-  const options: DiagnoseOptions = { target: given.operand, insecure: given.has('insecure') }
-  for (const name of ['timeout', 'family', 'sni', 'method', 'linger'] as const)
+  const options: DiagnoseOptions = {
+    target: given.operand,
+    insecure: given.has('insecure'),
+    http2: given.has('http2'),
+    proxy_protocol: given.get('proxy-protocol'),
+  }
+  for (const name of ['timeout', 'family', 'sni', 'method', 'linger', 'service', 'payload'] as const)
     options[name] = given.get(name)
   for (const name of ['nameservers', 'alpn'] as const) if (given.has(name)) options[name] = given.all(name)
   for (const name of ['ca', 'cert', 'key'] as const) {

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import { dnsFacts, httpFacts, tcpFacts, tlsFacts } from '../diagnose/facts.js'
+import { barsOf, dnsFacts } from '../diagnose/facts.js'
 import type { Diagnosis, Phase } from '../diagnose/result.js'
 import { send } from './api.js'
 import { milliseconds, percent, pretty } from './format.js'
@@ -37,14 +37,15 @@ function Waterfall({ diagnosis: { dns, addresses, duration_ms } }: { diagnosis: 
   return (
     <div class="waterfall">
       {dns && dns.source !== 'literal' && <Bar name="DNS" phase={dns} facts={dnsFacts(dns)} total={total} />}
-      {addresses.map(({ address, status, cause, tcp, tls, http }) => (
-        <section key={address} aria-label={address}>
+      {addresses.map((result) => (
+        <section key={result.address} aria-label={result.address}>
           <h3>
-            {address} <Badge tone={status === 'ok' ? 'good' : 'bad'}>{cause ?? status}</Badge>
+            {result.address}{' '}
+            <Badge tone={result.status === 'ok' ? 'good' : 'bad'}>{result.cause ?? result.status}</Badge>
           </h3>
-          {tcp && <Bar name="TCP" phase={tcp} facts={tcpFacts(tcp)} total={total} />}
-          {tls && <Bar name="TLS" phase={tls} facts={tlsFacts(tls)} total={total} />}
-          {http && <Bar name="HTTP" phase={http} facts={httpFacts(http)} total={total} />}
+          {barsOf(result).map(({ name, phase, facts }) => (
+            <Bar key={name} name={name.toUpperCase()} phase={phase} facts={facts} total={total} />
+          ))}
         </section>
       ))}
     </div>
@@ -78,6 +79,7 @@ function Result({ diagnosis, pod }: Outcome): VNode {
           <p>{hint}</p>
         </div>
       )}
+      {!cause && hint && <p class="notice warn">{hint}</p>}
       {warnings.map((warning) => (
         <p key={warning} class="notice warn">
           {warning}
@@ -97,13 +99,14 @@ export function DiagnoseView(): VNode {
   const action = useAction()
   const [outcome, setOutcome] = useState<Outcome>()
 
-  const diagnose = async ({ nameservers, headers, insecure, ...plain }: Values): Promise<void> => {
+  const diagnose = async ({ nameservers, headers, insecure, http2, ...plain }: Values): Promise<void> => {
     setOutcome(undefined)
     const json = {
       ...plain,
       nameservers: nameservers?.split(/[,\s]+/).filter(Boolean),
       headers: headers && Object.fromEntries(parseLines('Headers', headers, ':')),
       insecure: insecure && true,
+      http2: http2 && true,
     }
     const response = await send('/diagnose', { json })
     setOutcome({ diagnosis: await response.json(), pod: response.headers.get('x-infrabin-pod') })
@@ -124,6 +127,7 @@ export function DiagnoseView(): VNode {
           <button type="submit" class="primary">
             {action.busy ? 'Trying…' : 'Diagnose'}
           </button>
+          <p class="hint">A URL starts with http, https, ws, wss, grpc, grpcs, tcp, tls or udp.</p>
           <details>
             <summary>More options</summary>
             <div class="fields">
@@ -139,6 +143,19 @@ export function DiagnoseView(): VNode {
               />
               <Field label="Method" name="method" example="GET" />
               <Field label="SNI" name="sni" size="wide" />
+              <Field label="Linger" name="linger" example="250ms" />
+              <Field label="gRPC service" name="service" />
+              <Field label="UDP payload" name="payload" />
+              <Select
+                label="PROXY header"
+                name="proxy_protocol"
+                options={[
+                  ['', 'None'],
+                  ['1', 'Version 1'],
+                  ['2', 'Version 2'],
+                ]}
+              />
+              <Check label="HTTP/2" name="http2" />
               <Check label="Go on past a bad certificate" name="insecure" />
               <Field
                 label="Headers, one on each line"

@@ -4,7 +4,7 @@ import ipaddr from 'ipaddr.js'
 import { InputError, quote } from '../lib/errors.js'
 import { type DnsAttempt, type DnsFailure, dnsFailure } from '../outbound/dns-query.js'
 import { OutboundError } from '../outbound/failure.js'
-import { decisiveAttempt } from '../outbound/lookup.js'
+import { decisiveAttempt, searchDomainOf } from '../outbound/lookup.js'
 import { type AskedQuestion, type DnsCause, failure, type Verdict } from './result.js'
 
 /** A name as it goes on the wire: lower case, and Punycode for other scripts. A final dot stays. */
@@ -25,7 +25,7 @@ export function reverseName(address: string): string {
   return `${[...Buffer.from(bytes).toString('hex')].reverse().join('.')}.ip6.arpa`
 }
 
-type Attempt = DnsAttempt<unknown> & { type: string }
+type Attempt = DnsAttempt<unknown>
 
 const CAUSE_OF: Record<DnsFailure, DnsCause> = {
   nxdomain: 'nxdomain',
@@ -36,6 +36,7 @@ const CAUSE_OF: Record<DnsFailure, DnsCause> = {
   timeout: 'dns_timeout',
   unreachable: 'dns_unreachable',
   bad_answer: 'dns_bad_answer',
+  truncated: 'dns_truncated',
 }
 
 const HINTS: Record<Exclude<DnsCause, 'nxdomain'>, string> = {
@@ -53,11 +54,19 @@ const HINTS: Record<Exclude<DnsCause, 'nxdomain'>, string> = {
     'Silence usually means that a NetworkPolicy drops DNS: a pod under any egress policy needs a rule for ' +
     'UDP and TCP port 53 to the DNS pods. Otherwise CoreDNS may be overloaded, or the address wrong.',
   dns_unreachable:
-    'Nothing takes DNS questions at that address, or there is no route to it. Probably the kube-dns Service has ' +
-    "no ready endpoints, the node's DNS cache is down, or dnsConfig names the wrong address.",
+    'The question was rejected, or there is no route to that address. Either a NetworkPolicy blocks DNS and the ' +
+    'CNI rejects instead of dropping (a pod under any egress policy needs a rule for UDP and TCP port 53), the ' +
+    "kube-dns Service has no ready endpoints, the node's DNS cache is down, or dnsConfig names the wrong address.",
+  dns_truncated:
+    'The answer is too long for UDP, so it was truncated, and the retry over TCP failed. Probably a NetworkPolicy, ' +
+    "a firewall or the nameserver's Service allows UDP port 53 but not TCP port 53.",
   dns_bad_answer:
     'What answered is probably not a working nameserver, or something on the way rewrites DNS. Compare with ' +
     'another nameserver.',
+}
+
+function looksLikeService(host: string): boolean {
+  return /\.svc(\.|$)/.test(host) || /^[^.]+\.[^.]+$/.test(host)
 }
 
 function nxdomainHint(host: string): string {
@@ -71,7 +80,7 @@ function nxdomainHint(host: string): string {
   if (!host.includes('.')) {
     return `A bare name finds only Services in this pod's own namespace; for another, write ${host}.NAMESPACE. Otherwise it is probably misspelt. ${headless}`
   }
-  if (/\.svc(\.|$)/.test(host) || /^[^.]+\.[^.]+$/.test(host)) {
+  if (looksLikeService(host)) {
     return `Probably the name is misspelt or, if it is a Service, there is none of that name in that namespace (kubectl get service -A). ${headless}`
   }
   return "Probably the name is misspelt, or is in a private zone that the cluster's DNS does not forward to. A Service is NAME.NAMESPACE.svc."
@@ -79,25 +88,31 @@ function nxdomainHint(host: string): string {
 
 function hint(host: string, cause: DnsCause, decisive: Attempt, tried: Attempt[]): string {
   if (cause === 'nxdomain') return nxdomainHint(host)
-  const hadNxdomain = tried.some(
-    ({ server, outcome }) => server === decisive.server && outcome === 'nxdomain',
-  )
-  if (!hadNxdomain || cause === 'no_records') return HINTS[cause]
-  // The cluster's DNS answers for the search list itself, and passes the name as written to its upstream.
+  const answered = tried.filter(({ server, outcome }) => server === decisive.server && outcome === 'nxdomain')
+  if (answered.length === 0 || cause === 'no_records' || cause === 'dns_truncated') return HINTS[cause]
+  const upstream =
+    cause === 'dns_timeout'
+      ? `The nameserver answered for other names, so the way to it is open. It is probably waiting for its own upstream resolver about ${decisive.name}: check the forward rule in the Corefile, and the DNS pods' egress.`
+      : HINTS[cause]
+  // The cluster's DNS answers for its own search domains, and passes other names to its upstream.
+  const failedInCluster = searchDomainOf(host, decisive.name)?.split('.').includes('svc')
+  if (failedInCluster || !answered.some(({ name }) => searchDomainOf(host, name))) return upstream
   if (!host.includes('.')) {
     return `No name from the search list exists, and that probably matters more than the failure on ${decisive.name}. ${nxdomainHint(host)}`
   }
-  if (cause !== 'dns_timeout') return HINTS[cause]
-  return `The nameserver answered for other names, so the way to it is open. It is probably waiting for its own upstream resolver about ${decisive.name}: check the forward rule in the Corefile, and the DNS pods' egress.`
+  return looksLikeService(host)
+    ? `If ${host} is meant as a Service, there is none of that name in that namespace (kubectl get service -A). If it is an outside name: ${upstream}`
+    : upstream
 }
 
 export function askedQuestions(tried: Attempt[]): AskedQuestion[] {
-  return tried.map(({ name, type, server, outcome, duration_ms }) => ({
+  return tried.map(({ name, type, server, outcome, duration_ms, resent }) => ({
     name,
     type,
     server,
     outcome,
     duration_ms,
+    ...(resent && { resent }),
   }))
 }
 

@@ -1,6 +1,4 @@
-import { headerValue } from '../lib/http.js'
-
-type Rule = [pattern: RegExp, meaning: string]
+export type Rule = [pattern: RegExp, meaning: string]
 
 /** What follows "upstream connect error or disconnect/reset before headers". The first match counts. */
 const RESETS: Rule[] = [
@@ -18,11 +16,11 @@ const RESETS: Rule[] = [
   ],
   [
     /connect error: (111|Connection refused)/,
-    "the backend refused its connection (flag UF). Probably nothing listens on the Service's targetPort, or the server is bound to 127.0.0.1 only.",
+    "the backend refused its connection (flag UF). Probably nothing listens on the Service's targetPort, the server is bound to 127.0.0.1 only, or a NetworkPolicy rejects the proxy.",
   ],
   [
     /reason: (\w+ )?connection failure/,
-    'it could not connect to the backend (flag UF). Probably nothing listens on the targetPort, the endpoint is stale, or the two disagree on TLS.',
+    'it could not connect to the backend (flag UF). Probably nothing listens on the targetPort, the endpoint is stale, a NetworkPolicy rejects the proxy, or the two disagree on TLS.',
   ],
   [
     /reason: connection termination/,
@@ -62,31 +60,21 @@ const BODIES: Rule[] = [
     'its local rate limit is used up (flag RL). Probably the token bucket is too small for this load.',
   ],
   [
+    /^Audiences in Jwt are not allowed$/,
+    "it does not allow the token's audience. Compare the JWT's aud claim with the audiences of the RequestAuthentication or SecurityPolicy.",
+  ],
+  [
+    /^Jwks remote fetch is failed$/,
+    "it could not fetch the issuer's keys, so the JWT may be good. Check the jwksUri, and the way to it.",
+  ],
+  [
     /^Jw(t|ks) /,
     'it did not accept the JWT. Probably the token is missing, expired or from another issuer: check the RequestAuthentication.',
   ],
 ]
 
-/** Replies that Envoy sends with no body. */
-const EMPTY: Record<number, string> = {
-  404: 'probably no route matches this host and path (flag NR). Check the hosts of the VirtualService or HTTPRoute against the Host header.',
-  502: 'probably the mesh blocks hosts that it does not know (REGISTRY_ONLY). An outside host then needs a ServiceEntry.',
-  503: 'probably the route names a cluster that does not exist (flag NC), such as a subset that no DestinationRule defines.',
-}
-
-/** Tells an error that Envoy made from one that it passed on, and says what the former means. */
-export function envoyHint(status: number, body: string, headers: Record<string, string>): string | undefined {
-  const header = (name: string): string | undefined => headerValue(Object.entries(headers), name)
+/** What a body means, if it is one of Envoy's own. */
+export function envoyMeaning(body: string): string | undefined {
   const rules = body.startsWith('upstream connect error') ? RESETS : BODIES
-  const own = rules.find(([pattern]) => pattern.test(body.trim()))?.[1]
-  if (own) return `This is Envoy's own reply: ${own}`
-  if (!/envoy/i.test(header('server') ?? '')) return undefined
-
-  if (header('x-envoy-upstream-service-time') !== undefined) {
-    return status < 500
-      ? undefined
-      : `Envoy reached the backend and passed on its ${status}, so the fault is probably in the application or beyond it: read its log.`
-  }
-  const meaning = body === '' ? EMPTY[status] : undefined
-  return meaning && `Envoy seems to have answered by itself: ${meaning}`
+  return rules.find(([pattern]) => pattern.test(body.trim()))?.[1]
 }

@@ -1,5 +1,5 @@
 import { headerValue } from '../lib/http.js'
-import type { DnsPhase, HttpPhase, TcpPhase, TlsPhase } from './result.js'
+import type { AddressResult, DnsPhase, HttpPhase, Phase, TcpPhase, TlsPhase, UdpPhase } from './result.js'
 
 // The text beside each bar of the waterfall. The dashboard bundles this file, so it must not import from Node.
 
@@ -32,25 +32,35 @@ export function dnsFacts({ source, addresses, tried }: DnsPhase): string[] {
   return [servers.length === 1 ? `${count} from ${servers}` : count, ...lines]
 }
 
-export function tcpFacts(tcp: TcpPhase): string[] {
+function udpFacts({ local_address, answer_bytes, excerpt }: UdpPhase): string[] {
+  return nonEmpty(
+    local_address && `from ${local_address}`,
+    answer_bytes !== null && `answered ${answer_bytes} bytes: ${truncate(excerpt ?? '')}`,
+  )
+}
+
+function tcpFacts(tcp: TcpPhase): string[] {
   return nonEmpty(tcp.local_address && `from ${tcp.local_address}`, greeting(tcp))
 }
 
-export function tlsFacts(tls: TlsPhase): string[] {
+function tlsFacts(tls: TlsPhase): string[] {
   const [leaf] = tls.certificates
   const verdict = tls.verified === null ? null : tls.verified ? 'verified' : 'not verified'
   return nonEmpty(
-    nonEmpty(tls.version, tls.alpn, verdict, tls.client_cert_requested && 'mutual').join(', '),
+    nonEmpty(tls.version, tls.alpn, verdict, tls.client_cert_sent && 'mutual').join(', '),
+    tls.client_cert_requested && !tls.client_cert_sent && 'asked for a client certificate; none was sent',
     leaf && `for ${truncate(leaf.names.join(', ') || leaf.subject)}`,
     leaf && `by ${truncate(leaf.issuer)}, until ${leaf.not_after?.slice(0, 10)}`,
     greeting(tls),
   )
 }
 
-export function httpFacts({ status_code, status_text, headers, body_bytes, excerpt }: HttpPhase): string[] {
+function httpFacts(http: HttpPhase): string[] {
+  const { version, status_code, status_text, headers, body_bytes, excerpt, grpc } = http
   const header = (name: string): string | undefined => headerValue(Object.entries(headers), name)
   const [server, pod] = [header('server'), header('x-infrabin-pod')]
   const summary = nonEmpty(
+    version === '2' && 'HTTP/2',
     `${status_code} ${status_text}`.trim(),
     `${body_bytes} bytes`,
     server && `server ${server}`,
@@ -58,6 +68,23 @@ export function httpFacts({ status_code, status_text, headers, body_bytes, excer
   )
   return nonEmpty(
     status_code !== null && truncate(summary.join(', ')),
+    grpc?.status && truncate(nonEmpty(`gRPC ${grpc.status}`, grpc.health ?? grpc.message).join(', ')),
     excerpt && `sent: ${truncate(excerpt)}`,
   )
+}
+
+export interface Bar {
+  name: string
+  phase: Phase
+  facts: string[]
+}
+
+/** The phases that an address reached, in order. */
+export function barsOf({ tcp, udp, tls, http }: AddressResult): Bar[] {
+  return [
+    tcp && { name: 'tcp', phase: tcp, facts: tcpFacts(tcp) },
+    udp && { name: 'udp', phase: udp, facts: udpFacts(udp) },
+    tls && { name: 'tls', phase: tls, facts: tlsFacts(tls) },
+    http && { name: 'http', phase: http, facts: httpFacts(http) },
+  ].flatMap((bar) => bar ?? [])
 }

@@ -9,9 +9,12 @@ import { Closed, HeaderMap, Quantity } from '../lib/schemas.js'
 
 const MAX_NAMESERVERS = 8
 const INSECURE = 'Go on past a certificate that does not verify'
+const HTTP2 = 'Speak HTTP/2 to an http or https target'
 
 const commonOptions = {
-  target: Type.String({ description: 'host:port, or an http, https, tcp or tls URL' }),
+  target: Type.String({
+    description: 'host:port, or an http, https, ws, wss, grpc, grpcs, tcp, tls or udp URL',
+  }),
   timeout: Quantity('One limit for all phases'),
   nameservers: Type.Array(Type.String(), {
     description: "IP addresses, each with an optional port, in place of the pod's own",
@@ -22,12 +25,19 @@ const commonOptions = {
   alpn: Type.Array(Type.String(), { maxItems: 8, description: 'The protocols to offer a tls target' }),
   method: Type.String({ description: 'The HTTP method; GET by default' }),
   linger: Quantity('How long to watch a tcp or tls connection for an early close; 250ms by default'),
+  http2: Type.Boolean({ description: HTTP2 }),
+  service: Type.String({
+    description: 'The gRPC service whose health to ask for; by default the whole server',
+  }),
+  payload: Type.String({ description: 'What to send to a udp target, with \\xNN for any byte' }),
+  proxy_protocol: Quantity('1 or 2, to start each connection with a PROXY header of that version'),
 }
 
 export const DiagnoseQuery = Type.Partial(
   Closed({
     ...commonOptions,
     insecure: Type.String({ description: `${INSECURE}: true, 1, yes, on or no value` }),
+    http2: Type.String({ description: `${HTTP2}: true, 1, yes, on or no value` }),
   }),
 )
 
@@ -43,10 +53,15 @@ export const DiagnoseOptions = Type.Partial(
 
 export type DiagnoseOptions = Static<typeof DiagnoseOptions>
 
-/** In a query, `insecure` takes a boolean setting's spellings, or no value, like a command-line flag. */
-export function optionsFromQuery({ insecure, ...rest }: Static<typeof DiagnoseQuery>): DiagnoseOptions {
-  if (insecure === undefined) return rest
-  return { ...rest, insecure: insecure === '' || named('insecure', () => boolean.parse(insecure)) }
+/** In a query, a switch takes a boolean setting's spellings, or no value, like a command-line flag. */
+export function optionsFromQuery({
+  insecure,
+  http2,
+  ...rest
+}: Static<typeof DiagnoseQuery>): DiagnoseOptions {
+  const isOn = (name: string, text: string | undefined): boolean | undefined =>
+    text === undefined ? undefined : text === '' || named(name, () => boolean.parse(text))
+  return { ...rest, insecure: isOn('insecure', insecure), http2: isOn('http2', http2) }
 }
 
 export function parseTimeout(given: string | number | undefined, config: Config): number {

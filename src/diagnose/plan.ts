@@ -1,55 +1,21 @@
 import { isIP } from 'node:net'
 import type { SecureContext } from 'node:tls'
 import type { Config } from '../config/schema.js'
-import { type HostPort, parseHostPort } from '../lib/addresses.js'
+import type { HostPort } from '../lib/addresses.js'
 import { parseDuration } from '../lib/durations.js'
 import { InputError, named, quote } from '../lib/errors.js'
 import { type HeaderPairs, headerPairs, parseMethod } from '../lib/http.js'
-import { MASK, maskEmbedded } from '../lib/secrets.js'
-import { endpointOf, parseUrl } from '../outbound/target.js'
 import { parseDnsName } from './dns.js'
 import { type DiagnoseOptions, parseNameservers, parseTimeout } from './options.js'
-import type { Diagnosis } from './result.js'
+import { type ProxyVersion, parseProxyVersion } from './proxy-header.js'
+import { PROTOCOLS, type Protocol } from './result.js'
+import { isGrpc, parseDiagnoseTarget, type Target } from './target.js'
 import { secureContextFor } from './tls-phase.js'
 
-interface Target extends HostPort {
-  protocol: Diagnosis['protocol']
-  /** For `http` and `https`. */
-  url?: URL
-  /** Safe to put in an answer. */
-  shown: string
-}
-
+const WITH_TLS: Protocol[] = ['tls', 'https', 'wss', 'grpcs']
 const DEFAULT_LINGER = '250ms'
-const FORMS = 'write host:port, or a URL that starts with http://, https://, tcp:// or tls://'
-
-function httpTarget(text: string): Target {
-  const url = parseUrl(text)
-  if (url.port === '0') throw new InputError('the port is not between 1 and 65535')
-  const user = url.password ? `${url.username}:${MASK}@` : url.username && `${MASK}@`
-  const shown = `${url.protocol}//${user}${url.host}${url.pathname}${maskEmbedded(url.search)}`
-  return { ...endpointOf(url), protocol: url.protocol === 'https:' ? 'https' : 'http', url, shown }
-}
-
-function socketTarget(text: string, scheme: string | undefined, rest: string, secure: boolean): Target {
-  const endpoint = rest.replace(/\/$/, '')
-  const known = scheme === undefined || scheme === 'tcp' || scheme === 'tls'
-  if (!known || !/^(\[.*\]|[\w.-]+):\d+$/.test(endpoint) || endpoint.includes('@')) {
-    throw new InputError(`${quote(maskEmbedded(text))} is not a target; ${FORMS}`)
-  }
-  const protocol = scheme ?? (secure ? 'tls' : 'tcp')
-  return { ...parseHostPort(endpoint), protocol, shown: `${protocol}://${endpoint}` }
-}
-
-/** A bare `host:port` is checked as far as TCP, or as far as TLS when `secure` says that TLS options came with it. */
-export function parseDiagnoseTarget(input: string, secure = false): Target {
-  const text = input.trim()
-  const [, written, rest = text] = /^([a-z][a-z\d+.-]*):\/\/(.*)$/is.exec(text) ?? []
-  const scheme = written?.toLowerCase()
-  const target =
-    scheme === 'http' || scheme === 'https' ? httpTarget(text) : socketTarget(text, scheme, rest, secure)
-  return isIP(target.host) ? target : { ...target, host: parseDnsName(target.host) }
-}
+const DEFAULT_PAYLOAD = 'infrabin\n'
+const MAX_PAYLOAD_BYTES = 8192
 
 export interface TlsPlan {
   /** Empty for none. */
@@ -72,6 +38,10 @@ export interface Plan extends Target {
   tls?: TlsPlan
   method: string
   headers: HeaderPairs
+  http2: boolean
+  /** For `udp`. */
+  payload: Buffer
+  proxyProtocol?: ProxyVersion
 }
 
 function parseFamily(given: string | number | undefined, host: string): 4 | 6 | undefined {
@@ -88,9 +58,25 @@ function parseSni(given: string | undefined, host: string): string {
   return given && parseDnsName(given).replace(/\.$/, '')
 }
 
-function tlsPlan(options: DiagnoseOptions, { host, url }: Target): TlsPlan {
+function parsePayload(text: string): Buffer {
+  const pieces = text.split(/\\x([\da-f]{2})/i)
+  const bytes = Buffer.concat(pieces.map((piece, i) => Buffer.from(piece, i % 2 ? 'hex' : 'utf8')))
+  if (bytes.length > MAX_PAYLOAD_BYTES) throw new InputError(`the limit is ${MAX_PAYLOAD_BYTES} bytes`)
+  return bytes
+}
+
+function parseService(given: string | undefined, { service: inTarget }: Target): string {
+  if (inTarget && given !== undefined && given !== inTarget) {
+    throw new InputError(`the target already names the service ${quote(inTarget)}`)
+  }
+  return given ?? inTarget ?? ''
+}
+
+function tlsPlan(options: DiagnoseOptions, { host, url }: Target, http2: boolean): TlsPlan {
   const sni = named('sni', () => parseSni(options.sni, host))
-  const alpn = url ? ['http/1.1'] : (options.alpn ?? []).flatMap((item) => item.split(','))
+  // With HTTP/1.1 on offer too, a server without HTTP/2 finishes the handshake and shows its certificate.
+  const forHttp = http2 ? ['h2', 'http/1.1'] : ['http/1.1']
+  const alpn = url ? forHttp : (options.alpn ?? []).flatMap((item) => item.split(','))
   const invalid = alpn.find((protocol) => !/^[!-~]{1,255}$/.test(protocol))
   if (invalid !== undefined) throw new InputError(`alpn: ${quote(invalid)} is not a protocol name such as h2`)
   if (alpn.length > 8) throw new InputError('alpn: the limit is 8 protocols')
@@ -107,14 +93,19 @@ function tlsPlan(options: DiagnoseOptions, { host, url }: Target): TlsPlan {
 
 /** Refuses an option that the target's protocol ignores, since a pass would suggest that it had been tested. */
 function refuseUnused(options: DiagnoseOptions, { protocol }: Target): void {
-  const uses: { names: (keyof DiagnoseOptions)[]; protocols: string[] }[] = [
-    { names: ['method', 'headers'], protocols: ['http', 'https'] },
-    { names: ['sni', 'ca', 'cert', 'key'], protocols: ['tls', 'https'] },
+  const uses: { names: (keyof DiagnoseOptions)[]; protocols: Protocol[] }[] = [
+    { names: ['method'], protocols: ['http', 'https'] },
+    { names: ['http2'], protocols: ['http', 'https', 'grpc', 'grpcs'] },
+    { names: ['headers'], protocols: ['http', 'https', 'ws', 'wss', 'grpc', 'grpcs'] },
+    { names: ['sni', 'ca', 'cert', 'key'], protocols: WITH_TLS },
     { names: ['alpn'], protocols: ['tls'] },
     { names: ['linger'], protocols: ['tcp', 'tls'] },
+    { names: ['service'], protocols: ['grpc', 'grpcs'] },
+    { names: ['payload'], protocols: ['udp'] },
+    { names: ['proxy_protocol'], protocols: PROTOCOLS.filter((each) => each !== 'udp') },
   ]
   for (const { names, protocols } of uses) {
-    const given = names.find((name) => options[name] !== undefined)
+    const given = names.find((name) => options[name] !== undefined && options[name] !== false)
     if (given && !protocols.includes(protocol)) {
       const wanted = protocols.map((each) => `${each}://`).join(' or ')
       throw new InputError(`${given}: it needs a target that starts with ${wanted}`)
@@ -129,14 +120,19 @@ export function planOf(options: DiagnoseOptions, config: Config): Plan {
   const secure = insecure === true || (sni ?? ca ?? cert ?? alpn) !== undefined
   const target = named('target', () => parseDiagnoseTarget(text, secure))
   refuseUnused(options, target)
+  const http2 = options.http2 === true || isGrpc(target)
   return {
     ...target,
     timeoutMs: named('timeout', () => parseTimeout(options.timeout, config)),
     lingerMs: named('linger', () => parseDuration(options.linger ?? DEFAULT_LINGER)),
     nameservers: named('nameservers', () => parseNameservers(options.nameservers)),
     family: named('family', () => parseFamily(options.family, target.host)),
-    tls: target.protocol === 'tls' || target.protocol === 'https' ? tlsPlan(options, target) : undefined,
+    tls: WITH_TLS.includes(target.protocol) ? tlsPlan(options, target, http2) : undefined,
     method: named('method', () => parseMethod(method)),
     headers: named('headers', () => headerPairs(options.headers)),
+    http2,
+    service: named('service', () => parseService(options.service, target)),
+    payload: named('payload', () => parsePayload(options.payload ?? DEFAULT_PAYLOAD)),
+    proxyProtocol: named('proxy_protocol', () => parseProxyVersion(options.proxy_protocol)),
   }
 }

@@ -10,6 +10,7 @@ const DNS_CAUSES = [
   'dns_timeout',
   'dns_unreachable',
   'dns_bad_answer',
+  'dns_truncated',
 ] as const
 
 export const CAUSES = [
@@ -19,6 +20,9 @@ export const CAUSES = [
   'connect_timeout',
   'unreachable',
   'closed_after_connect',
+  'proxy_protocol_required',
+  'proxy_protocol_rejected',
+  'no_answer',
   'not_tls',
   'cert_expired',
   'cert_not_yet_valid',
@@ -29,17 +33,50 @@ export const CAUSES = [
   'handshake_failed',
   'handshake_timeout',
   'not_http',
+  'not_http2',
   'response_timeout',
   'truncated_body',
   'http_error',
+  'upgrade_failed',
+  'not_grpc',
+  'grpc_error',
+  'not_serving',
+  'out_of_time',
 ] as const
+
+export const WARNING_CODES = [
+  'dns_unanswered',
+  'dns_resent',
+  'dns_slow',
+  'search_list_misses',
+  'search_wildcard',
+  'musl_differs',
+  'glibc_differs',
+  'addresses_not_allowed',
+  'addresses_over_limit',
+  'syn_resent',
+  'udp_resent',
+  'cert_problem',
+  'cert_expires_soon',
+  'cert_without_san',
+  'client_cert_unused',
+  'redirect_not_followed',
+  'redirect_loop',
+  'body_over_limit',
+  'linger_cut_short',
+  'nothing_heard',
+  'http_proxy_bypassed',
+] as const
+
+export const PROTOCOLS = ['tcp', 'tls', 'udp', 'http', 'https', 'ws', 'wss', 'grpc', 'grpcs'] as const
+export type Protocol = (typeof PROTOCOLS)[number]
 
 export type Cause = (typeof CAUSES)[number]
 export type DnsCause = (typeof DNS_CAUSES)[number]
 type Layer = NonNullable<Verdict['failed_at']>
 
 export const Verdict = Type.Object({
-  failed_at: Nullable(OneOf(['policy', 'dns', 'tcp', 'tls', 'http'])),
+  failed_at: Nullable(OneOf(['policy', 'dns', 'tcp', 'udp', 'tls', 'http', 'grpc'])),
   cause: Nullable(OneOf(CAUSES)),
   reason: Nullable(
     FailedCheck.properties.reason,
@@ -69,6 +106,26 @@ export const NO_FAILURE: Verdict = {
 
 export function failure(layer: Layer, cause: Cause, error: OutboundError, detail = error.message): Failure {
   return { failed_at: layer, cause, reason: error.reason, code: error.code, detail }
+}
+
+/** A failure in an answer that arrived whole, for which the system has no name. */
+export function badAnswer(layer: Layer, cause: Cause, detail: string): Failure {
+  return { failed_at: layer, cause, reason: null, code: null, detail }
+}
+
+export type Warning = [code: (typeof WARNING_CODES)[number], text: string]
+
+export const Warnings = Type.Object({
+  warnings: Type.Array(Type.String(), { description: 'What did not fail the check, but is worth a look' }),
+  warning_codes: Type.Array(OneOf(WARNING_CODES), {
+    description: 'A stable name for each, in the same order',
+  }),
+})
+export type Warnings = Static<typeof Warnings>
+
+export function warningFields(all: Iterable<Warning>): Warnings {
+  const codeByText = new Map([...all].map(([code, text]) => [text, code]))
+  return { warnings: [...codeByText.keys()], warning_codes: [...codeByText.values()] }
 }
 
 /** The verdict for a refusal by the egress policy. Any other error is rethrown. */
@@ -102,8 +159,10 @@ export const AskedQuestion = Type.Object({
     'timeout',
     'bad_name',
     'bad_answer',
+    'truncated',
   ]),
   duration_ms: Type.Number(),
+  resent: Type.Optional(Type.Boolean({ description: 'The first packet got no answer, and a later one did' })),
 })
 export type AskedQuestion = Static<typeof AskedQuestion>
 
@@ -120,6 +179,7 @@ export type DnsPhase = Static<typeof DnsPhase>
 const lingerFields = {
   greeting: Type.Optional(Type.String({ description: 'The first bytes that the server sent unasked' })),
   closed_after_ms: Type.Optional(Type.Number({ description: 'When the server closed the idle connection' })),
+  silent_for_ms: Type.Optional(Type.Number({ description: 'How long it was watched, if it did nothing' })),
 }
 
 const TcpPhase = Type.Object({
@@ -128,6 +188,15 @@ const TcpPhase = Type.Object({
   local_address: Nullable(Type.String(), 'Our end of the connection: the source that a NetworkPolicy sees'),
 })
 export type TcpPhase = Static<typeof TcpPhase>
+
+const UdpPhase = Type.Object({
+  ...Phase.properties,
+  local_address: TcpPhase.properties.local_address,
+  datagrams_sent: Type.Integer(),
+  answer_bytes: Nullable(Type.Integer()),
+  excerpt: Nullable(Type.String(), 'The start of the answer'),
+})
+export type UdpPhase = Static<typeof UdpPhase>
 
 const Certificate = Type.Object({
   subject: Type.String(),
@@ -149,12 +218,21 @@ const TlsPhase = Type.Object({
   verified: Nullable(Type.Boolean(), 'Null when the handshake did not get as far as verifying'),
   problems: Type.Array(Type.String(), { description: "All the certificate's faults, also under `insecure`" }),
   client_cert_requested: Type.Boolean(),
+  client_cert_sent: Type.Boolean(),
   certificates: Type.Array(Certificate, { description: "The server's own first, then its issuers" }),
 })
 export type TlsPhase = Static<typeof TlsPhase>
 
+const GrpcAnswer = Type.Object({
+  status: Nullable(Type.String(), "The call's status, such as OK or UNAVAILABLE"),
+  message: Nullable(Type.String()),
+  health: Nullable(Type.String(), 'Such as SERVING or NOT_SERVING'),
+})
+export type GrpcAnswer = Static<typeof GrpcAnswer>
+
 const HttpPhase = Type.Object({
   ...Phase.properties,
+  version: OneOf(['1.1', '2'], { description: 'That of the request' }),
   status_code: Nullable(Type.Integer()),
   status_text: Nullable(Type.String()),
   headers: Type.Record(Type.String(), Type.String()),
@@ -162,6 +240,11 @@ const HttpPhase = Type.Object({
   body_bytes: Type.Integer(),
   body_complete: Type.Boolean({ description: 'False when the body broke off, or went on past what is read' }),
   excerpt: Nullable(Type.String(), 'The start of the body of a 4xx or 5xx, or of an answer that is not HTTP'),
+  answered_by: Nullable(
+    OneOf(['application', 'envoy', 'linkerd', 'nginx', 'unknown']),
+    'Who made the answer, as far as it says so itself',
+  ),
+  grpc: Type.Optional(GrpcAnswer),
 })
 export type HttpPhase = Static<typeof HttpPhase>
 
@@ -171,7 +254,8 @@ const AddressResult = Type.Object({
   status: OneOf(['ok', 'error']),
   ...Verdict.properties,
   speaks: Nullable(Type.String(), "The port's protocol, if not the one asked for or if it spoke first"),
-  tcp: TcpPhase,
+  tcp: Nullable(TcpPhase, 'Null only for a udp target'),
+  udp: Type.Optional(UdpPhase),
   tls: Nullable(TlsPhase, 'Null when it does not apply, or was not reached'),
   http: Nullable(HttpPhase, 'Null when it does not apply, or was not reached'),
 })
@@ -182,10 +266,10 @@ export const Diagnosis = Type.Object({
   status: OneOf(['ok', 'partial', 'error']),
   ...Verdict.properties,
   target: Type.String({ description: 'With any password masked' }),
-  protocol: OneOf(['tcp', 'tls', 'http', 'https']),
+  protocol: OneOf(PROTOCOLS),
   host: Type.String(),
   port: Type.Integer(),
-  warnings: Type.Array(Type.String(), { description: 'What did not fail the check, but is worth a look' }),
+  ...Warnings.properties,
   duration_ms: Type.Number(),
   timeout_ms: Type.Number(),
   dns: Nullable(DnsPhase, 'Null when the egress policy refused the name or a nameserver'),

@@ -10,7 +10,7 @@ import {
 import { checkKeyPair, isKeyPair, namesIn, parseCertificates, peerChain } from '../lib/certificates.js'
 import { named } from '../lib/errors.js'
 import { OutboundError } from '../outbound/failure.js'
-import { startTls } from '../outbound/sockets.js'
+import { startTls, type TlsOptions } from '../outbound/sockets.js'
 import { type Attempt, asResult, isClose, startPhase } from './attempt.js'
 import type { DiagnoseOptions } from './options.js'
 import type { TlsPlan } from './plan.js'
@@ -98,16 +98,16 @@ const CERTIFICATE_ALERT =
   /alert (certificate \w+|bad certificate|unsupported certificate|unknown ca|access denied|decrypt error|handshake failure)/
 
 /**
- * Whether the server rejected this client over its certificate. Under TLS 1.3 that comes after the handshake
- * has seemed to succeed. Some servers send no alert and just close.
+ * Whether a server that asked for a certificate rejected this client over it. Under TLS 1.3 that comes after the
+ * handshake has seemed to succeed. A close without an alert has many other causes, so it counts only if `closeCounts`.
  */
 export function clientCertFailure(
   error: OutboundError,
-  requested: boolean,
+  closeCounts: boolean,
   { plan, peer }: Attempt,
 ): Failure | undefined {
   const alert = CERTIFICATE_ALERT.exec(errorText(error))?.[1]
-  if (!requested || !(alert || isClose(error))) return undefined
+  if (!alert && !(closeCounts && isClose(error))) return undefined
   const how = alert ? `sent the alert "${alert}"` : 'closed the connection'
   const [cause, detail]: [Cause, string] = plan.tls?.hasClientCert
     ? ['client_cert_rejected', `${peer} got the client certificate and ${how}`]
@@ -141,6 +141,11 @@ function handshakeState(secure: TLSSocket): HandshakeState {
   }
 }
 
+/** Verification is judged apart, so that the certificate can be shown beside its faults. */
+export function tlsOptions({ context, sni, alpn }: TlsPlan): TlsOptions {
+  return { secureContext: context, servername: sni, ALPNProtocols: alpn, rejectUnauthorized: false }
+}
+
 export async function tlsPhase(plain: Socket, tls: TlsPlan, attempt: Attempt): Promise<Secured> {
   const { peer, origin, signal } = attempt
   const stop = startPhase(origin)
@@ -151,14 +156,7 @@ export async function tlsPhase(plain: Socket, tls: TlsPlan, attempt: Attempt): P
     void secure.once('keylog', (line) => {
       if (line.includes('CLIENT_RANDOM')) state = handshakeState(secure)
     })
-  // Verification is judged below, so that the certificate can be shown beside its faults.
-  const options = {
-    secureContext: tls.context,
-    servername: tls.sni,
-    ALPNProtocols: tls.alpn,
-    rejectUnauthorized: false,
-  }
-  const socket = await startTls(plain, attempt.address, options, signal, observe).catch(asResult)
+  const socket = await startTls(plain, attempt.address, tlsOptions(tls), signal, observe).catch(asResult)
   const timing = stop(socket instanceof OutboundError)
   if (!(socket instanceof OutboundError)) state = handshakeState(socket)
 
@@ -171,11 +169,12 @@ export async function tlsPhase(plain: Socket, tls: TlsPlan, attempt: Attempt): P
     verified: null,
     problems: [],
     client_cert_requested: state.requested,
+    client_cert_sent: state.requested && tls.hasClientCert,
     certificates: peerChain(state.leaf).map(describeCertificate),
   }
   if (socket instanceof OutboundError) {
-    const failed = clientCertFailure(socket, state.requested, attempt) ?? handshakeFailure(socket, attempt)
-    return { phase, failed }
+    const overCert = state.requested ? clientCertFailure(socket, true, attempt) : undefined
+    return { phase, failed: overCert ?? handshakeFailure(socket, attempt) }
   }
 
   const problems = problemsOf(socket, phase.certificates, tls.identity)

@@ -1,5 +1,5 @@
 import { formatSpan, type Paint, PLAIN, printable } from '../lib/terminal.js'
-import { dnsFacts, httpFacts, tcpFacts, tlsFacts } from './facts.js'
+import { barsOf, dnsFacts } from './facts.js'
 import type { AddressResult, Diagnosis, Phase, Verdict } from './result.js'
 
 const WIDTH = 100
@@ -61,7 +61,7 @@ function explanations(diagnosis: Diagnosis): string[] {
 export function waterfall(diagnosis: Diagnosis, paint: Paint = PLAIN): string {
   const { status, target, duration_ms, dns, addresses, warnings } = diagnosis
   // The axis ends with the last bar, not with the wait for an early close that may follow it.
-  const phases = [dns, ...addresses.flatMap(({ tcp, tls, http }) => [tcp, tls, http])]
+  const phases = [dns, ...addresses.flatMap(barsOf).map(({ phase }) => phase)]
   const totalMs = Math.max(0.001, ...phases.map((phase) => (phase ? phase.start_ms + phase.duration_ms : 0)))
 
   const row = (name: string, phase: Phase, facts: string[]): string[] => {
@@ -71,11 +71,9 @@ export function waterfall(diagnosis: Diagnosis, paint: Paint = PLAIN): string {
     const gutter = `${' '.repeat(BAR_COLUMN)}|${' '.repeat(BAR)}|`
     return [`${head} ${first}`.trimEnd(), ...rest.map((line) => `${gutter} ${line}`)]
   }
-  const section = ({ address, cause, tcp, tls, http }: AddressResult): string[] => [
-    cause ? `${address}  ${paint('red', cause)}` : address,
-    ...row('  tcp', tcp, tcpFacts(tcp)),
-    ...(tls ? row('  tls', tls, tlsFacts(tls)) : []),
-    ...(http ? row('  http', http, httpFacts(http)) : []),
+  const section = (result: AddressResult): string[] => [
+    result.cause ? `${result.address}  ${paint('red', result.cause)}` : result.address,
+    ...barsOf(result).flatMap(({ name, phase, facts }) => row(`  ${name}`, phase, facts)),
   ]
 
   const axis = `${' '.repeat(BAR_COLUMN)}0${formatSpan(totalMs).padStart(BAR + 1)}`

@@ -57,6 +57,11 @@ const SOCKET_PROBLEMS: Record<string, string> = {
   ERR_SSL_PACKET_LENGTH_TOO_LONG: 'did not answer with TLS; the port may speak plain HTTP',
 }
 
+/** For a close that came too early, which the system does not report as an error. */
+export function closedEarly(peer: string): OutboundError {
+  return new OutboundError('ConnectionError', 'ECONNRESET', `${peer} ${SOCKET_PROBLEMS.ECONNRESET}`)
+}
+
 /** Puts a socket, TLS or HTTP parser error into plain words about `peer`. */
 export function socketFailure(
   error: unknown,

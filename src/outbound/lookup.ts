@@ -1,13 +1,7 @@
 import { isIP } from 'node:net'
 import type { HostPort } from '../lib/addresses.js'
-import {
-  type DnsAttempt,
-  dnsFailure,
-  isConclusive,
-  type Question,
-  type SearchOptions,
-  searchNames,
-} from './dns-query.js'
+import { type DnsAttempt, dnsFailure, isConclusive, type Question } from './dns-query.js'
+import { type SearchOptions, searchNames } from './dns-search.js'
 import { OutboundError } from './failure.js'
 import { candidateNames, type ResolverFiles, searchHosts } from './resolver-config.js'
 
@@ -24,7 +18,7 @@ export interface Lookup {
   addresses: string[]
   source: 'literal' | 'hosts' | 'dns'
   /** Every question that was asked, in order. */
-  tried: (DnsAttempt<string> & { type: 'A' | 'AAAA' })[]
+  tried: DnsAttempt<string>[]
 }
 
 const QUESTIONS: Record<'A' | 'AAAA', Question<string>> = {
@@ -59,20 +53,37 @@ export async function lookup(files: ResolverFiles, host: string, options: Lookup
   return { name, addresses: [...new Set(tried.flatMap(({ records }) => records))], source: 'dns', tried }
 }
 
+/** What the search list added to `host` to make `name`, if anything. */
+export function searchDomainOf(host: string, name: string): string | undefined {
+  return name.startsWith(`${host}.`) ? name.slice(host.length + 1) : undefined
+}
+
 /** The attempt that best explains an empty lookup: a name that exists, else a server that failed, else the name. */
-export function decisiveAttempt<A extends DnsAttempt<unknown> & { type?: string }>(
-  host: string,
-  tried: A[],
-): A | undefined {
+export function decisiveAttempt<A extends DnsAttempt<unknown>>(host: string, all: A[]): A | undefined {
+  // Nobody means a search domain to be added to a name that already ends with one.
+  const isComplete = all.some(
+    ({ name }) => searchDomainOf(host, name) && host.endsWith(name.slice(host.length)),
+  )
+  const asWritten = all.filter(({ name }) => name === host)
+  const tried = isComplete && asWritten.length > 0 ? asWritten : all
+
   const settles = (failed: A) => (other: A) =>
     other.name === failed.name &&
     (other.outcome === 'nxdomain' || (other.type === failed.type && isConclusive(other)))
   const open = tried.filter((attempt) => !tried.some(settles(attempt)))
-  return (
+  const empty = tried.filter(({ outcome }) => outcome === 'no_records')
+  const exists = ({ name, type }: A): boolean =>
     // An empty AAAA answer says nothing about an A question that was lost.
-    tried.find(({ name, outcome }) => outcome === 'no_records' && !open.some((each) => each.name === name)) ??
+    !open.some((each) => each.name === name) &&
+    // Some zones answer so for every name, so a searched name with no address of either family shows nothing.
+    !(searchDomainOf(host, name) && empty.some((each) => each.name === name && each.type !== type))
+  return (
+    tried.find(({ outcome }) => outcome === 'truncated') ??
+    empty.find(exists) ??
+    // Linux rations its rejections, so silence beside one means the same.
+    open.find(({ server, outcome }) => outcome === 'unreachable' && server === open.at(-1)?.server) ??
     open.at(-1) ??
-    tried.findLast(({ name, outcome }) => name === host && outcome === 'nxdomain') ??
+    asWritten.findLast(({ outcome }) => outcome === 'nxdomain') ??
     tried.findLast(({ outcome }) => outcome === 'nxdomain') ??
     tried.at(-1)
   )

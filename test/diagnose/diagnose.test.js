@@ -2,12 +2,12 @@ import fc from 'fast-check'
 import t from 'tap'
 import { parseDnsName, reverseName } from '../../dist/diagnose/dns.js'
 import { excerptOf, protocolOf } from '../../dist/diagnose/first-bytes.js'
-import { parseDiagnoseTarget } from '../../dist/diagnose/plan.js'
+import { parseDiagnoseTarget } from '../../dist/diagnose/target.js'
 import { waterfall } from '../../dist/diagnose/waterfall.js'
 import { parseCertificates } from '../../dist/lib/certificates.js'
 import { paintFor } from '../../dist/lib/terminal.js'
 import { authority, certificate, indented } from '../support/certificates.js'
-import { diagnoser, failsWith } from '../support/diagnose.js'
+import { diagnoser, failsWith, warnsOf } from '../support/diagnose.js'
 import { dnsServer } from '../support/dns-server.js'
 import { holds, neverCrashes } from '../support/properties.js'
 import { CLOSED_PORT, httpServer, tcpServer } from '../support/servers.js'
@@ -20,6 +20,9 @@ const piece = fc.constantFrom(
   'https://',
   'tls://',
   'tcp://',
+  'grpc://',
+  'ws://',
+  'udp://',
   ':',
   '80',
   '0',
@@ -41,6 +44,13 @@ t.test('targets', async (t) => {
     'TLS://[::1]:443/': ['tls', '::1', 443],
     'https://café.test./a': ['https', 'xn--caf-dma.test.', 443],
     'http://my_svc': ['http', 'my_svc', 80],
+    'localhost:8080/healthcheck': ['http', 'localhost', 8080],
+    'localhost:8080/': ['tcp', 'localhost', 8080],
+    'web/a?b=http://c': ['http', 'web', 80],
+    '[::1]:443?a': ['https', '::1', 443],
+    'wss://web/ws': ['wss', 'web', 443],
+    'GRPC://web:9090/a.B': ['grpc', 'web', 9090],
+    'udp://[::1]:53': ['udp', '::1', 53],
   }
   for (const [input, expected] of Object.entries(forms)) {
     const { protocol, host, port } = parseDiagnoseTarget(input)
@@ -100,7 +110,9 @@ t.test('an open port is sent nothing, and is closed again', async (t) => {
   ])
   await until(() => sockets.size === 0)
   t.strictSame(received, [])
-  t.equal((await diagnose(address, { linger: 60, timeout: 1 })).status, 'ok', 'the deadline is not a close')
+  warnsOf(t, result, ['nothing_heard'], /sidecar.*linger/)
+  const cut = await diagnose(address, { linger: 60, timeout: 1 })
+  warnsOf(t, cut, ['linger_cut_short', 'nothing_heard'], /inconclusive/)
 })
 
 t.test('a closed port', async (t) => {
@@ -135,6 +147,7 @@ t.test('a server that speaks first works, even if it then closes', async (t) => 
     status: 'ok',
     addresses: [{ speaks: 'SSH', tcp: { greeting: 'SSH-2.0-Test\r\n' } }],
   })
+  warnsOf(t, await diagnose(address, { linger: 20 }), [])
 })
 
 t.test('every address is tried, and the failure that got furthest leads', async (t) => {

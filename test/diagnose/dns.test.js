@@ -3,7 +3,9 @@ import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import dnsPacket from 'dns-packet'
 import t from 'tap'
-import { diagnoser, failsWith } from '../support/diagnose.js'
+import { withTimeSpent } from '../../dist/diagnose/time-spent.js'
+import { certificate } from '../support/certificates.js'
+import { diagnoser, failsWith, warnsOf } from '../support/diagnose.js'
 import { dnsServer } from '../support/dns-server.js'
 import { tempFile } from '../support/files.js'
 import { httpServer, tcpServer } from '../support/servers.js'
@@ -50,7 +52,13 @@ t.test('each way that a lookup fails has its own cause', async (t) => {
   failsWith(t, await ask('bad.test'), 'dns', 'servfail', /upstream/)
   failsWith(t, await ask('no.test'), 'dns', 'dns_refused', /ACL/)
   failsWith(t, await ask('mute.test', { timeout: '300ms' }), 'dns', 'dns_timeout', /NetworkPolicy.*port 53/)
-  failsWith(t, await ask('a.test', { nameservers: ['127.0.0.1:9'] }), 'dns', 'dns_unreachable', /endpoints/)
+  failsWith(
+    t,
+    await ask('a.test', { nameservers: ['127.0.0.1:9'] }),
+    'dns',
+    'dns_unreachable',
+    /NetworkPolicy.*endpoints/,
+  )
   const notImplemented = await oddNameserver(t, (query) => ({ ...query, flags: 4 }))
   failsWith(t, await ask('a.test', { nameservers: [notImplemented] }), 'dns', 'dns_bad_answer', /rewrites/)
 })
@@ -116,11 +124,12 @@ t.test('nameservers that are silent or slow', async (t) => {
     let asked = 0
     const lossy = await oddNameserver(t, (query) => asked++ > 0 && answer(query))
     const late = await oddNameserver(t, (query) => sleep(2200, answer(query), { ref: false }))
-    for (const server of [lossy, late]) {
-      t.strictSame((await diagnose('a.test:9', { nameservers: [server], family: 4 })).dns.addresses, [
-        '127.0.0.1',
-      ])
-    }
+    const { port } = await httpServer(t)
+    const ask = (server) => diagnose(`http://a.test:${port}`, { nameservers: [server], family: 4 })
+    const resent = await ask(lossy)
+    warnsOf(t, resent, ['dns_resent'], /sent again/)
+    t.equal(resent.dns.tried[0].resent, true)
+    warnsOf(t, await ask(late), ['dns_slow'], /took [\d.]+s to answer about a.test/)
   })
 })
 
@@ -154,4 +163,88 @@ t.test('addresses that are left out are owned up to', async (t) => {
   const { addresses, warnings } = await diagnose('a.test:9', { nameservers: [dns.address] })
   t.equal(addresses.length, 2)
   t.match(warnings, [/EGRESS_ALLOW.*1 of 4/, /2 of 3.*DIAGNOSE_MAX_ADDRESSES/])
+})
+
+/** A service whose search list is `ns.svc.test svc.test`, and a web server to find. */
+async function searching(t, zone, env) {
+  const [dns, { port }] = [await dnsServer(t, zone), await httpServer(t)]
+  const service = await diagnoser(t, { RESOLV_CONF: resolvConf(t, dns), ...env })
+  return {
+    ...service,
+    dns,
+    port,
+    ask: (host, options) => service.diagnose(`http://${host}:${port}`, options),
+  }
+}
+const HERE = { A: ['127.0.0.1'] }
+
+t.test('a truncated answer whose retry over TCP fails', async (t) => {
+  const { ask, request, dns } = await searching(t, { 'big.svc.test': { A: 'TRUNCATED' } })
+  failsWith(t, await ask('big'), 'dns', 'dns_truncated', /truncated.*TCP port 53/)
+  t.equal((await request('/dns/big')).json.cause, 'dns_truncated')
+  const body = { nameservers: [dns.address], query: 'big.svc.test' }
+  t.match((await request('/connectivity', { method: 'POST', json: body })).json.dns.detail, /truncated/)
+})
+
+t.test('a search domain with a wildcard', async (t) => {
+  const { ask, diagnose, request } = await searching(t, {
+    '*.ns.svc.test': HERE,
+    'real.ns.svc.test': { A: ['127.0.0.2'] },
+    'api.vendor.test': HERE,
+  })
+  warnsOf(t, await ask('api.vendor.test'), ['search_wildcard'], /ns.svc.test took the name/)
+  warnsOf(t, await ask('api.vendor.test.'), [])
+  warnsOf(t, (await request('/dns/api.vendor.test')).json, ['search_wildcard'])
+  const { port } = await httpServer(t, undefined, { tls: await certificate() })
+  failsWith(
+    t,
+    await diagnose(`https://api.vendor.test:${port}`),
+    'tls',
+    'cert_untrusted',
+    /wildcard.*final dot/,
+  )
+  t.strictSame((await ask('real')).warning_codes, [], 'a name with records of its own is not taken')
+})
+
+t.test('a search domain that answers every name with no records', async (t) => {
+  const { ask, request, post } = await searching(t, { '*.ns.svc.test': {}, 'web.svc.test': HERE })
+  for (const family of [undefined, 4]) {
+    failsWith(t, await ask('typo.example.test', { family }), 'dns', 'nxdomain', /misspelt/)
+  }
+  t.equal((await request('/dns/typo?type=TXT')).json.cause, 'nxdomain')
+  t.match((await post('/proxy', [{ url: 'http://typo/' }])).text, /does not exist/)
+  t.match(await ask('web', { family: 6 }), { cause: 'no_records', detail: /^looking up web.svc.test:/ })
+  warnsOf(t, await ask('web'), ['musl_differs'], /musl.*stop at web.ns.svc.test/)
+})
+
+t.test('a silent search domain gives way to the name as written', async (t) => {
+  const { ask, post, port } = await searching(t, { '*.ns.svc.test': 'SILENT', 'api.example.test': HERE })
+  const [found, missing, proxied] = await Promise.all([
+    ask('api.example.test', { timeout: 4 }),
+    ask('web', { timeout: 2 }),
+    post('/proxy', [{ url: `http://api.example.test:${port}/` }]),
+  ])
+  warnsOf(t, found, ['dns_unanswered', 'musl_differs'], /did not answer about api.example.test.ns.svc.test/)
+  failsWith(t, missing, 'dns', 'dns_timeout', /about web.ns.svc.test/)
+  t.match(proxied.text, /"status": ?"ok"/)
+})
+
+t.test('a wrong namespace, where outside names cannot be resolved', async (t) => {
+  const { ask } = await searching(t, { 'web.wrong': 'SERVFAIL', 'web.wrong.svc.test.svc.test': 'SERVFAIL' })
+  failsWith(t, await ask('web.wrong'), 'dns', 'servfail', /^If web.wrong is meant as a Service.*namespace/)
+  failsWith(t, await ask('web.wrong.svc.test'), 'dns', 'nxdomain', /namespace/)
+})
+
+t.test('a timeout is laid to the phase that used the time', async (t) => {
+  const { address } = await tcpServer(t, () => {})
+  const [result] = (await diagnose(`http://${address}`, { timeout: '500ms' })).addresses
+  const after = (dnsMs, tcpMs) => {
+    const phases = { tcp: { ...result.tcp, duration_ms: tcpMs }, http: { start_ms: dnsMs + tcpMs } }
+    return withTimeSpent({ ...result, ...phases }, { duration_ms: dnsMs }, 5000)
+  }
+  failsWith(t, after(4500, 1), 'dns', 'out_of_time', /DNS lookup took 4.5s of the 5s/)
+  failsWith(t, after(900, 3100), 'tcp', 'out_of_time', /Connecting took 3.1s/)
+  t.hasStrict(after(2000, 1), { failed_at: result.failed_at, cause: result.cause })
+  t.match(after(2000, 1).hint, /^The DNS lookup took 2s/)
+  t.equal(after(10, 1).hint, result.hint)
 })

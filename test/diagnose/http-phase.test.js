@@ -1,7 +1,6 @@
 import { createServer } from 'node:http2'
 import t from 'tap'
-import { hintFor } from '../../dist/diagnose/hints.js'
-import { diagnoser, failsWith } from '../support/diagnose.js'
+import { diagnoser, failsWith, warnsOf } from '../support/diagnose.js'
 import { httpServer, listen, tcpServer } from '../support/servers.js'
 
 const { diagnose } = await diagnoser(t)
@@ -104,14 +103,6 @@ t.test('an answer that does not come, or does not end', async (t) => {
   failsWith(t, slow, 'http', 'response_timeout', /body stalled/)
   t.match(slow.detail, 'within 2s; 3 of 9 bytes came')
   failsWith(t, stream, 'http', 'response_timeout', /is a stream/)
-
-  const [address] = silent.addresses
-  const late = { ...address, http: { ...address.http, start_ms: 1900 } }
-  t.match(
-    hintFor(late, { timeoutMs: 2000 }),
-    /before this one used 1.9s of the 2s/,
-    'a late start is not blamed',
-  )
 })
 
 t.test('a long body is read only so far', async (t) => {
@@ -127,4 +118,50 @@ t.test('the check goes direct, and says so where a proxy is set', async (t) => {
   const { url } = await httpServer(t)
   const proxied = await diagnoser(t, { http_proxy: '127.0.0.1:9' })
   t.match(await proxied.diagnose(url), { status: 'ok', warnings: [/went direct/] })
+})
+
+t.test('who answered decides the hint', async (t) => {
+  const page = '<html><center>nginx</center></html>'
+  const cases = [
+    [500, ['content-length: 0'], '', 'unknown', /Envoy Gateway.*backendRef.*application's own/],
+    [503, ['content-length: 0'], '', 'unknown', /Envoy Gateway.*no ready endpoints/],
+    [404, ['content-length: 0'], '', 'unknown', /Envoy Gateway.*no route/],
+    [500, ['server: gunicorn'], '', 'unknown', /^(?!.*Gateway).*application/],
+    [503, ['X-Infrabin-Pod: web-0', 'server: envoy'], '', 'application', /^The pod "web-0" answered/],
+    [504, ['l5d-proxy-error: service in fail-fast'], '', 'linkerd', /"service in fail-fast".*no endpoints/],
+    [403, ['l5d-proxy-error: unauthorized request on route'], '', 'linkerd', /AuthorizationPolicy/],
+    [403, [], 'Audiences in Jwt are not allowed', 'envoy', /token's audience/],
+    [503, ['x-envoy-upstream-service-time: 1'], page, 'nginx', /nginx's own.*no ready endpoints/],
+    [502, ['server: nginx'], 'from the application', 'unknown', /does not say who/],
+  ]
+  for (const [status, headers, body, who, hint] of cases) {
+    const result = await answering(t, [`HTTP/1.1 ${status} Text`, ...headers, '', body].join('\r\n'))
+    t.equal(result.addresses[0].http.answered_by, who, `${status} ${headers}`)
+    t.match(result.hint, hint)
+  }
+})
+
+t.test('a redirect to the URL that was asked for', async (t) => {
+  const redirect = ({ headers }, response) =>
+    response.writeHead(headers['x-status'], { location: headers['x-to'] }).end()
+  const { url } = await httpServer(t, redirect)
+  const ask = (status, to, { host = 'shop.test', ...options } = {}) =>
+    diagnose(`${url}/a?b`, { headers: { 'x-status': status, 'x-to': to, host }, ...options })
+  const [loop, plain] = [['redirect_loop', 'redirect_not_followed'], ['redirect_not_followed']]
+  warnsOf(t, await ask(308, 'http://shop.test:80/a?b'), loop, /will loop/)
+  warnsOf(t, await ask(302, '/a?b#c'), loop)
+  warnsOf(t, await ask(308, 'https://shop.test/a?b'), plain)
+  warnsOf(t, await ask(303, '/a?b', { method: 'POST' }), plain)
+  warnsOf(t, await ask(302, 'http://['), plain)
+})
+
+t.test('a body with no length that ends in a reset', async (t) => {
+  const { address } = await tcpServer(t, (socket) =>
+    socket.once('data', () => {
+      socket.write('HTTP/1.1 200 OK\r\n\r\nhalf')
+      // Linux drops unread data at a reset, and then this would test a close before the headers.
+      setTimeout(() => setImmediate(() => socket.resetAndDestroy()), 100)
+    }),
+  )
+  failsWith(t, await diagnose(`http://${address}`), 'http', 'truncated_body', /killed/)
 })

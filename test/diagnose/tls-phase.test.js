@@ -3,8 +3,9 @@ import { KeyObject } from 'node:crypto'
 import { createServer } from 'node:tls'
 import { X509CertificateGenerator } from '@peculiar/x509'
 import t from 'tap'
+import { waterfall } from '../../dist/diagnose/waterfall.js'
 import { authority, certificate } from '../support/certificates.js'
-import { diagnoser, failsWith } from '../support/diagnose.js'
+import { diagnoser, failsWith, warnsOf } from '../support/diagnose.js'
 import { httpServer, listen, tcpServer } from '../support/servers.js'
 
 const { diagnose } = await diagnoser(t)
@@ -143,6 +144,16 @@ for (const maxVersion of ['TLSv1.2', 'TLSv1.3']) {
       status: 'ok',
       addresses: [{ tls: { client_cert_requested: true } }],
     })
+    t.notMatch(waterfall(await diagnose(optional.url, { ca })), /mutual/)
+    const dropping = await httpServer(t, ({ socket }) => socket.destroy(), {
+      tls: { cert: good.cert, key: good.key, maxVersion, requestCert: true, rejectUnauthorized: false },
+    })
+    const identities = [{}, { cert: good.cert, key: good.key }]
+    for (const dropped of await Promise.all(
+      identities.map((each) => diagnose(dropping.url, { ca, ...each })),
+    )) {
+      failsWith(t, dropped, 'http', 'closed_after_connect', /may be optional/)
+    }
     const closing = await listen(
       t,
       createServer({ cert: good.cert, key: good.key, maxVersion }, (socket) => socket.end()),
@@ -191,4 +202,27 @@ t.test('plain HTTP to a port that speaks TLS', async (t) => {
     hint: /start with https/,
     addresses: [{ speaks: 'TLS' }],
   })
+})
+
+t.test('a pass that not every client would get, or that tested less than was given', async (t) => {
+  for (const names of [[], ['127.0.0.1']]) {
+    const { url } = await https(t, await certificate({ issuer, subject: 'CN=backend.test', names }))
+    warnsOf(t, await diagnose(url, { ca }), ['cert_without_san'], /Go programs.*API server/)
+  }
+  const { url, port } = await https(t, good)
+  warnsOf(t, await diagnose(url, { ca }), [])
+  warnsOf(t, await diagnose(url, { ca, cert: good.cert, key: good.key }), ['client_cert_unused'])
+  warnsOf(t, await diagnose(`tls://backend.test:${port}`, { ca }), ['nothing_heard'], /terminates TLS/)
+})
+
+t.test('a redirect loop over TLS names its usual cause', async (t) => {
+  const again = ({ headers, url }, response) =>
+    response.writeHead(308, { location: `https://${headers.host}${url}` }).end()
+  const { url } = await httpServer(t, again, { tls: { cert: good.cert, key: good.key } })
+  warnsOf(
+    t,
+    await diagnose(url, { ca }),
+    ['redirect_loop', 'redirect_not_followed'],
+    /balancer terminates TLS/,
+  )
 })

@@ -1,9 +1,11 @@
+import { createHmac } from 'node:crypto'
 import t from 'tap'
 import { authority, certificate } from '../support/certificates.js'
 import { call } from '../support/client.js'
 import { diagnoser, failsWith } from '../support/diagnose.js'
 import { start } from '../support/process.js'
 import { CLOSED_PORT, freePort, httpServer, tcpServer } from '../support/servers.js'
+import { serve } from '../support/service.js'
 import { until } from '../support/until.js'
 import { cluster, envoy, HTTP2_UPSTREAM } from './support/envoy.js'
 import { tool } from './support/tools.js'
@@ -50,7 +52,10 @@ const FILTERS = [
   }),
   filter('jwt', 'jwt_authn.v3.JwtAuthentication', {
     providers: {
-      a: { local_jwks: { inline_string: '{"keys":[{"kty":"oct","alg":"HS256","k":"dGVzdA"}]}' } },
+      a: {
+        audiences: ['shop'],
+        local_jwks: { inline_string: '{"keys":[{"kty":"oct","alg":"HS256","k":"dGVzdA"}]}' },
+      },
     },
     rules: [{ match: { prefix: '/' }, requires: { provider_name: 'a' } }],
   }),
@@ -120,6 +125,45 @@ t.test('a route to a cluster that does not exist', async (t) => {
 t.test("a second Envoy's reply is read through the first", async (t) => {
   const front = await envoy(t, { clusters: [cluster('sidecar', [proxy.port])] })
   t.match((await diagnose(`${front.url}/empty`)).hint, /own reply.*flag UH/)
+})
+
+t.test('a token for another audience', async (t) => {
+  const signed = [{ alg: 'HS256' }, { aud: 'other' }]
+    .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
+    .join('.')
+  const authorization = `Bearer ${signed}.${createHmac('sha256', 'test').update(signed).digest('base64url')}`
+  t.match((await diagnose(`${proxy.url}/jwt`, { headers: { authorization } })).hint, /token's audience/)
+})
+
+t.test('an Envoy that marks nothing, as Envoy Gateway sets it up', async (t) => {
+  const routes = [
+    route('app', { cluster: 'app' }),
+    { match: { path: '/missing' }, direct_response: { status: 500 } },
+  ]
+  const http_filters = [filter('router', 'router.v3.Router', { suppress_envoy_headers: true })]
+  const named = await envoy(t, { clusters, routes, manager: { http_filters } })
+  t.match((await diagnose(`${named.url}/app`)).hint, /may be either.*application's own empty 503/)
+  const manager = { http_filters, server_header_transformation: 'PASS_THROUGH' }
+  const gateway = await envoy(t, { clusters, routes, manager })
+  failsWith(t, await diagnose(`${gateway.url}/missing`), 'http', 'http_error', /Envoy Gateway.*backendRef/)
+  t.match((await diagnose(`${gateway.url}/nowhere`)).hint, /no route matches/)
+})
+
+t.test('gRPC, HTTP/2 and WebSocket through Envoy', async (t) => {
+  const pod = await serve(t, { GRPC_PORT: '0' })
+  const through = async (backend, manager) =>
+    `127.0.0.1:${(await envoy(t, { clusters: [backend], manager })).port}`
+  const grpc = await through(cluster('pod', [pod.ports.grpc], HTTP2_UPSTREAM))
+  t.equal((await diagnose(`grpc://${grpc}`)).status, 'ok')
+  const empty = await through(cluster('empty', []))
+  failsWith(t, await diagnose(`grpc://${empty}`), 'grpc', 'grpc_error', /own reply.*flag UH/)
+  failsWith(t, await diagnose(`http://${empty}`, { http2: true }), 'http', 'http_error', /flag UH/)
+  failsWith(t, await diagnose(`grpc://127.0.0.1:${proxy.port}`), 'grpc', 'grpc_error', /no route/)
+
+  const web = cluster('pod', [pod.port])
+  failsWith(t, await diagnose(`ws://${await through(web)}/ws`), 'http', 'upgrade_failed', /upgrade_configs/)
+  const upgrading = await through(web, { upgrade_configs: [{ upgrade_type: 'websocket' }] })
+  t.equal((await diagnose(`ws://${upgrading}/ws`)).status, 'ok')
 })
 
 t.test('TLS to a plain listener', async (t) => {

@@ -27,7 +27,7 @@ const RESOLV_CONF = tempFile(
   t,
   `nameserver ${server.address}\nsearch default.svc.cluster.test svc.cluster.test cluster.test\noptions ndots:5\n`,
 )
-await Promise.all([server.serve(), spare.serve()])
+await Promise.all([server.serve(), spare.serve({ UDP_PORT: '7000' })])
 const { request, post } = await client.serve({ RESOLV_CONF, DIAGNOSE_TIMEOUT: '20s' })
 const diagnose = async (target, options) => (await post('/diagnose', { target, ...options })).json
 
@@ -80,7 +80,7 @@ t.test('a rejected port', async (t) => {
       await diagnose(`${server.address}:8080`),
       'tcp',
       'connection_refused',
-      /without ready endpoints/,
+      /without ready endpoints.*targetPort.*NetworkPolicy/,
     )
   }
   await server.filter({ input: ['tcp dport 8080 reject with icmp host-prohibited'] })
@@ -97,11 +97,26 @@ t.test('no route, and no host', async (t) => {
   }
 })
 
+t.test('a long answer, where TCP port 53 is rejected or dropped', async (t) => {
+  for (const action of ['reject with tcp reset', 'drop']) {
+    await server.filter({ input: [`tcp dport 53 ${action}`] })
+    failsWith(t, await diagnose('many:8080', { timeout: 3 }), 'dns', 'dns_truncated', /TCP port 53/)
+  }
+})
+
+t.test('UDP that is answered, lost once, or has no route', async (t) => {
+  const target = `udp://${spare.address}:7000`
+  t.equal((await diagnose(target)).status, 'ok')
+  await client.filter({ input: ['udp sport 7000 quota until 50 bytes drop'] })
+  t.strictSame((await diagnose(target)).warning_codes, ['udp_resent'])
+  failsWith(t, await diagnose('udp://198.51.100.1:7000'), 'udp', 'unreachable', /no route/)
+})
+
 t.test('DNS that is dropped, or rejected', async (t) => {
   await server.filter({ input: ['th dport 53 drop'] })
   failsWith(t, await diagnose('web.shop:8080', { timeout: 1 }), 'dns', 'dns_timeout', /NetworkPolicy/)
   await server.filter({ input: ['udp dport 53 reject'] })
-  failsWith(t, await diagnose('web.shop:8080'), 'dns', 'dns_unreachable', /no ready endpoints/)
+  failsWith(t, await diagnose('web.shop:8080'), 'dns', 'dns_unreachable', /NetworkPolicy.*no ready endpoints/)
 })
 
 t.test('a path that loses full-sized packets', async (t) => {

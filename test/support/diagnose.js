@@ -16,3 +16,10 @@ export function failsWith(t, result, layer, cause, hint) {
   t.strictSame([result.status, result.failed_at, result.cause], ['error', layer, cause], `${layer}: ${cause}`)
   t.match(result.hint, hint, `the hint has ${hint}`)
 }
+
+/** Asserts that the check passed with exactly these warnings, and that one of them has `text`. */
+export function warnsOf(t, result, codes, text) {
+  t.strictSame([result.status, result.warning_codes], ['ok', codes], `ok, with [${codes}]`)
+  t.equal(result.warnings.length, codes.length, 'each warning has a code')
+  if (text) t.match(result.warnings.join('\n'), text, `a warning has ${text}`)
+}

@@ -3,6 +3,7 @@ import type { FastifyReply } from 'fastify'
 import { clientSignal } from '../../core/response/replies.js'
 import type { App, Routes } from '../../core/types.js'
 import { parseDnsName } from '../../diagnose/dns.js'
+import { AskedQuestion } from '../../diagnose/result.js'
 import { type HostPort, parseNameserver } from '../../lib/addresses.js'
 import { withDeadline } from '../../lib/deadline.js'
 import { elapsedMs } from '../../lib/durations.js'
@@ -31,7 +32,11 @@ function CheckResult<P extends TProperties>(facts: P) {
 
 const Connectivity = Type.Object(
   {
-    dns: CheckResult({ nameserver: Type.String(), addresses: Type.Array(Type.String()) }),
+    dns: CheckResult({
+      nameserver: Type.String(),
+      addresses: Type.Array(Type.String()),
+      resent: AskedQuestion.properties.resent,
+    }),
     egress: CheckResult({ status_code: Type.Integer({ description: 'Any status counts as reachable' }) }),
   },
   { description: 'The result of each check, failed or not' },
@@ -57,11 +62,17 @@ function checkDns(name: string, servers: HostPort[], client: AbortSignal) {
   return withDeadline(LIMIT_MS, client, async (signal) => {
     // Each server gets its share, so that a silent first one leaves time for the second.
     const perServerMs = LIMIT_MS / servers.length
-    const attempts = await askServers((dns) => dns.resolve4(name), name, servers, signal, perServerMs)
+    const attempts = await askServers(
+      { type: 'A', ask: (dns) => dns.resolve4(name) },
+      name,
+      servers,
+      signal,
+      perServerMs,
+    )
     const last = attempts.at(-1)
     if (!last) throw new OutboundError('NoNameservers', 'ENOSERVER', 'the list of nameservers is empty')
     if (last.outcome !== 'ok') throw dnsFailure(last)
-    return { nameserver: last.server, addresses: last.records }
+    return { nameserver: last.server, addresses: last.records, resent: last.resent }
   })
 }
 

@@ -4,15 +4,24 @@ import type { Config } from '../../config/schema.js'
 import { clientSignal } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { askedQuestions, dnsVerdict, parseDnsName, reverseName } from '../../diagnose/dns.js'
+import { lookupWarnings } from '../../diagnose/dns-warnings.js'
 import { parseNameservers, parseTimeout, slotsFor } from '../../diagnose/options.js'
-import { AskedQuestion, egressVerdict, NO_FAILURE, Verdict } from '../../diagnose/result.js'
+import {
+  AskedQuestion,
+  egressVerdict,
+  NO_FAILURE,
+  Verdict,
+  Warnings,
+  warningFields,
+} from '../../diagnose/result.js'
+import { type Ask, wildcardDomain, withoutCatchAlls } from '../../diagnose/search-domains.js'
 import { formatHostPort, type HostPort, withoutBrackets } from '../../lib/addresses.js'
 import { withDeadline } from '../../lib/deadline.js'
 import { elapsedMs } from '../../lib/durations.js'
 import { InputError, named, quote } from '../../lib/errors.js'
 import { Closed, Nullable, OneOf, Quantity } from '../../lib/schemas.js'
 import type { Question } from '../../outbound/dns-query.js'
-import { searchNames } from '../../outbound/dns-query.js'
+import { searchNames } from '../../outbound/dns-search.js'
 import { listedAddresses } from '../../outbound/lookup.js'
 import type { Outbound } from '../../outbound/outbound.js'
 import { candidateNames, parseHosts, type ResolverFiles } from '../../outbound/resolver-config.js'
@@ -85,12 +94,13 @@ const DnsAnswer = Type.Object(
     resolved_name: Nullable(Type.String(), 'The name that had the records, perhaps with a search domain'),
     records: Type.Array(DnsRecord),
     tried: Type.Array(AskedQuestion),
+    ...Warnings.properties,
     duration_ms: Type.Number(),
   },
   { description: 'The records, or why there are none' },
 )
 type DnsAnswer = Static<typeof DnsAnswer>
-type Found = Pick<DnsAnswer, 'source' | 'resolved_name' | 'records' | 'tried'>
+type Found = Pick<DnsAnswer, 'source' | 'resolved_name' | 'records' | 'tried'> & Warnings
 
 const ResolverSettings = Type.Object(
   {
@@ -135,7 +145,7 @@ function questionOf(text: string, query: Static<typeof DnsQuery>, config: Config
   }
 }
 
-const NOT_FOUND: Found = { source: null, resolved_name: null, records: [], tried: [] }
+const NOT_FOUND: Found = { source: null, resolved_name: null, records: [], tried: [], ...warningFields([]) }
 
 async function fromHosts(files: ResolverFiles, { name, type }: DnsQuestion): Promise<DnsRecord[]> {
   if (isIP(name)) {
@@ -158,20 +168,33 @@ async function find(
   policy.checkNameservers(servers)
   const listed = servers ? [] : await fromHosts(files, question)
   if (listed.length > 0)
-    return { ...NO_FAILURE, source: 'hosts', resolved_name: name, records: listed, tried: [] }
+    return { ...NO_FAILURE, ...NOT_FOUND, source: 'hosts', resolved_name: name, records: listed }
 
   const config = await files.config()
   const names = isIP(name) ? [reverseName(name)] : candidateNames(name, config)
-  const attempts = await searchNames<RecordType, DnsRecord>(names, [{ type, ask: QUESTIONS[type] }], {
-    servers: servers ?? config.nameservers,
-    signal,
-    budgetMs: timeoutMs,
-  })
+  const questions = [{ type, ask: QUESTIONS[type] as Question<DnsRecord> }]
+  const options = { servers: servers ?? config.nameservers, signal, budgetMs: timeoutMs }
+  const attempts = await searchNames(names, questions, options)
   const tried = askedQuestions(attempts)
+  const ask: Ask = (other, limit) => searchNames([other], questions, { ...options, signal: limit })
+  const host = isIP(name) ? `${names[0]}.` : name
+
   const answer = attempts.find(({ outcome }) => outcome === 'ok')
-  if (!answer) return { ...dnsVerdict(name, attempts), ...NOT_FOUND, source: 'dns', tried }
+  if (!answer) {
+    const verdict = dnsVerdict(name, await withoutCatchAlls(host, attempts, ask, signal))
+    return { ...verdict, ...NOT_FOUND, source: 'dns', tried }
+  }
   policy.checkName(name, answer.name)
-  return { ...NO_FAILURE, source: 'dns', resolved_name: answer.name, records: answer.records, tried }
+  const wildcard = await wildcardDomain(host, attempts, ask, signal)
+  const warnings = warningFields(lookupWarnings({ host, ndots: config.ndots, tried: attempts, wildcard }))
+  return {
+    ...NO_FAILURE,
+    source: 'dns',
+    resolved_name: answer.name,
+    records: answer.records,
+    tried,
+    ...warnings,
+  }
 }
 
 async function lookUp(question: DnsQuestion, outbound: Outbound, client: AbortSignal): Promise<DnsAnswer> {

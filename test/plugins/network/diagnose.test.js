@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import fc from 'fast-check'
 import t from 'tap'
-import { CAUSES } from '../../../dist/diagnose/result.js'
+import { CAUSES, WARNING_CODES } from '../../../dist/diagnose/result.js'
 import { prefersText } from '../../../dist/plugins/network/diagnose.js'
 import { certificate } from '../../support/certificates.js'
 import { rawSocket } from '../../support/client.js'
@@ -83,6 +83,14 @@ t.test('bad input is a 400 that names the option', async (t) => {
     [{ target: '127.0.0.1:9', method: 'GET' }, /^method: it needs a target that starts with http/],
     [{ target: 'http://127.0.0.1:9', ca: a.cert }, /^ca: it needs/],
     [{ target: 'tls://127.0.0.1:9', alpn: [''] }, /^alpn: /],
+    [{ target, proxy_protocol: 3 }, /^proxy_protocol: 3 is not 1 or 2/],
+    [{ target, service: 'a' }, /^service: it needs a target that starts with grpc/],
+    [{ target: 'grpc://127.0.0.1:9/a.B/C' }, /^target: only the health check/],
+    [{ target: 'grpc://127.0.0.1:9/a', service: 'b' }, /^service: the target already names/],
+    [{ target: 'ws://127.0.0.1:9', http2: true }, /^http2: it needs/],
+    [{ target: 'udp://127.0.0.1' }, /^target: .*not a target/],
+    [{ target: 'udp://127.0.0.1:9', proxy_protocol: 1 }, /^proxy_protocol: it needs/],
+    [{ target: 'udp://127.0.0.1:9', payload: 'x'.repeat(8193) }, /^payload: the limit is 8192/],
     [{ target, timout: 1 }, /^timout: unknown field/],
   ]
   for (const [body, message] of cases) {
@@ -107,10 +115,15 @@ t.test('calls are bounded, and a client that leaves frees its place and its conn
 
 t.test('the manual lists every cause, and no other', async (t) => {
   const manual = readFileSync(join(ROOT, 'docs/diagnose.md'), 'utf8')
-  const listed = [...manual.matchAll(/^\| `(\w+)` \| (?:policy|dns|tcp|tls|http)\b/gm)].map(
+  const listed = [...manual.matchAll(/^\| `(\w+)` \| (?:policy|dns|tcp|udp|tls|http|grpc)\b/gm)].map(
     ([, cause]) => cause,
   )
   t.strictSame(listed, CAUSES)
+  t.strictSame(
+    WARNING_CODES.filter((code) => !manual.includes(`\`${code}\``)),
+    [],
+    'and every warning',
+  )
 })
 
 t.test('a query takes the usual spellings of a switch and a family', async (t) => {

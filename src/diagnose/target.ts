@@ -1,0 +1,78 @@
+import { isIP } from 'node:net'
+import { type HostPort, parseHostPort } from '../lib/addresses.js'
+import { InputError, quote } from '../lib/errors.js'
+import { MASK, maskEmbedded } from '../lib/secrets.js'
+import { decodedIfValid } from '../lib/urls.js'
+import { endpointOf, parseUrl } from '../outbound/target.js'
+import { parseDnsName } from './dns.js'
+import { PROTOCOLS, type Protocol } from './result.js'
+
+export interface Target extends HostPort {
+  protocol: Protocol
+  /** For the protocols that run on HTTP. It starts with http: or https:. */
+  url?: URL
+  /** For gRPC. Empty means the whole server. */
+  service?: string
+  /** Safe to put in an answer. */
+  shown: string
+}
+
+export function isGrpc({ protocol }: Target): boolean {
+  return protocol === 'grpc' || protocol === 'grpcs'
+}
+
+export function isWebSocket({ protocol }: Target): boolean {
+  return protocol === 'ws' || protocol === 'wss'
+}
+
+function notATarget(text: string): InputError {
+  const schemes = PROTOCOLS.map((each) => `${each}://`).join(', ')
+  return new InputError(
+    `${quote(maskEmbedded(text))} is not a target; write host:port, or a URL that starts with one of ${schemes}`,
+  )
+}
+
+function urlTarget(protocol: Protocol, rest: string): Target {
+  const url = parseUrl(`${['https', 'wss', 'grpcs'].includes(protocol) ? 'https' : 'http'}://${rest}`)
+  if (url.port === '0') throw new InputError('the port is not between 1 and 65535')
+  const user = url.password ? `${url.username}:${MASK}@` : url.username && `${MASK}@`
+  const shown = `${protocol}://${user}${url.host}${url.pathname}${maskEmbedded(url.search)}`
+  return { ...endpointOf(url), protocol, url, shown }
+}
+
+function grpcTarget(protocol: Protocol, rest: string): Target {
+  const target = urlTarget(protocol, rest)
+  const service = decodedIfValid(target.url?.pathname.slice(1) ?? '')
+  if (service.includes('/') || target.url?.search) {
+    throw new InputError(
+      `only the health check is called, so write ${protocol}://host:port or ${protocol}://host:port/SERVICE`,
+    )
+  }
+  return { ...target, service, shown: target.shown.replace(/\/$/, '') }
+}
+
+function targetOf(text: string, secure: boolean): Target {
+  const [, written, rest = text] = /^([a-z][a-z\d+.-]*):\/\/(.*)$/is.exec(text) ?? []
+  const protocol = PROTOCOLS.find((each) => each === written?.toLowerCase())
+  if (written && !protocol) throw notATarget(text)
+  if (protocol === 'grpc' || protocol === 'grpcs') return grpcTarget(protocol, rest)
+  if (protocol && !['tcp', 'tls', 'udp'].includes(protocol)) return urlTarget(protocol, rest)
+
+  const endpoint = /^((?:\[[^\]@]*\]|[\w.-]+):\d+)\/?$/.exec(rest)?.[1]
+  if (endpoint) {
+    const chosen = protocol ?? (secure ? 'tls' : 'tcp')
+    return { ...parseHostPort(endpoint), protocol: chosen, shown: `${chosen}://${endpoint}` }
+  }
+  const withPath = /^(?:\[[^\]]*\]|[\w.-]+)(?::(\d+))?[/?]/.exec(rest)
+  if (protocol || !withPath) throw notATarget(text)
+  return urlTarget(secure || withPath[1] === '443' ? 'https' : 'http', rest)
+}
+
+/**
+ * Without a scheme, `host:port` is checked as far as TCP, and with a path as far as HTTP. `secure` says that TLS
+ * options came with it, and adds TLS to either.
+ */
+export function parseDiagnoseTarget(input: string, secure = false): Target {
+  const target = targetOf(input.trim(), secure)
+  return isIP(target.host) ? target : { ...target, host: parseDnsName(target.host) }
+}
