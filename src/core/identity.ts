@@ -23,7 +23,7 @@ export interface Identity {
   headers: Record<string, string>
 }
 
-function headerSafe(text: string): string {
+export function headerSafe(text: string): string {
   return text.replace(/[^\x20-\x7e]+/g, (run) => Buffer.from(run).toString('hex').replace(/../g, '%$&'))
 }
 

@@ -2,6 +2,7 @@ import { type Static, Type } from '@sinclair/typebox'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Probe } from '../../core/probes.js'
 import { readBody } from '../../core/request/bodies.js'
+import { answerPeerProbe } from '../../core/request/peer-probe.js'
 import { group } from '../../core/routes/table.js'
 import type { Routes } from '../../core/types.js'
 import { plainAddress } from '../../lib/addresses.js'
@@ -75,7 +76,10 @@ export const overview: Routes = (app) => {
         response: { 200: ProbeStates },
       },
     },
-    () => ({ liveness: describe(liveness), readiness: describe(readiness), startup: describe(startup) }),
+    (request, reply) => {
+      answerPeerProbe(request, reply)
+      return { liveness: describe(liveness), readiness: describe(readiness), startup: describe(startup) }
+    },
   )
 }
 
