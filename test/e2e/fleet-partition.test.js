@@ -1,5 +1,6 @@
 import t from 'tap'
 import { tempFile } from '../support/files.js'
+import { monitorSeries } from '../support/fleet.js'
 import { until } from '../support/until.js'
 import { hosts } from './support/namespaces.js'
 
@@ -19,6 +20,8 @@ const pods = await Promise.all(
       RESOLV_CONF,
       PEERS_DNS: SERVICE,
       POD_NAME: `pod-${i}`,
+      NODE_NAME: `node-${i}`,
+      ZONE: `zone-${i}`,
       AUTH_TOKEN: 'sesame',
       FLEET_TIMEOUT: '4s',
     }),
@@ -66,6 +69,49 @@ t.test('a partition in both directions is not called one-way', async (t) => {
     0: { from: 'pod-2', to: 'pod-4', one_way: false },
     1: { from: 'pod-4', to: 'pod-2', one_way: false },
   })
+})
+
+t.test('a link that loses only full-sized packets is named in their direction', async (t) => {
+  const narrow = (from, to) =>
+    nodes[to].filter({ input: [`ip saddr ${nodes[from].address} meta length > 1400 drop`] })
+  const lost = { reason: 'LargePacketsLost', detail: /MTU/ }
+  await narrow(1, 3)
+  for (const matrix of await Promise.all([0, 1, 3].map(matrixAt))) {
+    t.equal(matrix.status, 'partial')
+    t.match(matrix.broken, { length: 1, 0: { from: 'pod-1', to: 'pod-3', one_way: true, ...lost } })
+  }
+  await narrow(3, 1)
+  t.match((await matrixAt(0)).broken, {
+    length: 2,
+    0: { from: 'pod-1', to: 'pod-3', one_way: false, ...lost },
+    1: { from: 'pod-3', to: 'pod-1', one_way: false, ...lost },
+  })
+})
+
+t.test('the monitor names the node that is cut off, and the link that is too narrow', async (t) => {
+  const env = {
+    RESOLV_CONF,
+    PEERS_DNS: `${SERVICE}:8080`,
+    MONITOR_INTERVAL: '2s',
+    PORT: '8081',
+    NODE_NAME: 'here',
+  }
+  const watcher = await nodes[0].serve(env)
+  t.teardown(() => watcher.child.kill('SIGKILL'))
+  const causes = async () =>
+    monitorSeries((await watcher.request('/metrics')).text, 'up')
+      .map(({ kind, to_node, to_zone, cause }) => [kind, to_node, to_zone, cause].filter(Boolean).join(' '))
+      .sort()
+  const shows = async (changed) => {
+    const expected = ['dns', ...nodes.map((_, i) => `peer node-${i} zone-${i}`)].map((line, i) =>
+      [line, changed[i - 1]].filter(Boolean).join(' '),
+    )
+    t.ok(await until(async () => String(await causes()) === String(expected), String(expected), 60_000, 300))
+  }
+  await shows({})
+  await nodes[2].filter({ input: ['meta l4proto tcp drop'] })
+  await nodes[4].filter({ input: ['meta length > 1400 drop'] })
+  await shows({ 2: 'connect_timeout', 4: 'large_packets_lost' })
 })
 
 t.test('one pod makes all unready, and another brings them back', async (t) => {

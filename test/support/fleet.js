@@ -13,3 +13,15 @@ export async function fleetOf(t, settings, extra = []) {
 }
 
 export const bearer = (token) => ({ headers: { authorization: `Bearer ${token}` } })
+
+/** The series of `infrabin_monitor_NAME` in a scrape, each as its labels and `value`. */
+export function monitorSeries(text, name) {
+  return [...text.matchAll(new RegExp(`^infrabin_monitor_${name}\\{(.*)\\} (\\S+)$`, 'gm'))].map(
+    ([, labels, value]) => ({
+      ...Object.fromEntries(
+        [...labels.matchAll(/(\w+)="([^"]*)"/g)].map(([, label, given]) => [label, given]),
+      ),
+      value: Number(value),
+    }),
+  )
+}

@@ -1,13 +1,31 @@
-import { parseHostPort } from '../../lib/addresses.js'
+import { formatHostPort, parseHostPort } from '../../lib/addresses.js'
+import { InputError, quote } from '../../lib/errors.js'
 import { parseHeaderName } from '../../lib/http.js'
+import { maskEmbedded } from '../../lib/secrets.js'
 import { httpUrl, integer, type Kind, list, optional, setting, timeout } from '../setting.js'
 
 /** Kept as text, because the default port is the one that this pod binds, which is not known yet. */
 const peer: Kind<string> = {
   name: 'host',
   parse: (value) => {
-    parseHostPort(value, 80)
-    return value
+    if (!value.includes('://')) {
+      parseHostPort(value, 80)
+      return value
+    }
+    const [, address] = /^http:\/\/([^/?#@]+)\/?$/i.exec(value) ?? []
+    if (address) return formatHostPort(parseHostPort(address, 80))
+    throw new InputError(
+      `${quote(maskEmbedded(value))} is not host:port or http://host:port; peers are called over plain HTTP, with no path or user`,
+    )
+  },
+}
+
+const interval: Kind<number> = {
+  ...timeout,
+  parse: (value) => {
+    const ms = timeout.parse(value)
+    if (ms >= 100) return ms
+    throw new InputError(`${quote(value)} is shorter than the least interval, 100ms`)
   },
 }
 
@@ -19,7 +37,7 @@ export const fleet = {
   PEERS: setting(
     list(peer.parse),
     '',
-    "The pods of the fleet as `host:port`, beside those of `PEERS_DNS`. Without a port, this pod's.",
+    "The pods of the fleet as `host:port` or `http://host:port`, beside those of `PEERS_DNS`. A bare host has this pod's port.",
   ),
   FLEET_TIMEOUT: setting(timeout, '2s', 'How long a pod has to describe itself or to answer a matrix probe.'),
   FLEET_RELAY_TIMEOUT: setting(timeout, '30s', 'How long a pod has to answer a relayed request.'),
@@ -27,7 +45,16 @@ export const fleet = {
   FLEET_MATRIX_PEERS: setting(
     integer(2, 64),
     '16',
-    'The most pods that each pod probes for `/fleet/matrix`. A larger fleet is sampled.',
+    'The most pods that each pod probes for `/fleet/matrix` and the monitor. A larger fleet is sampled.',
+  ),
+  MONITOR_INTERVAL: optional(
+    interval,
+    'Probes peers, DNS and `MONITOR_TARGETS` this often, for `/metrics`. It needs the group `fleet`. Unset: off.',
+  ),
+  MONITOR_TARGETS: setting(
+    list(String),
+    '',
+    'Up to 64 more targets for the monitor, as `/diagnose` takes them.',
   ),
   UPSTREAMS: setting(
     list(httpUrl.parse),

@@ -7,7 +7,7 @@ import { lookup, lookupFailure } from '../../outbound/lookup.js'
 import type { Coverage } from './schemas.js'
 
 /** Long enough for a search list, and for a second nameserver after a silent first. */
-const LOOKUP_MS = 5000
+export const LOOKUP_MS = 5000
 
 const NO_PEERS =
   'no peers are set, so this pod is alone; set PEERS_DNS to a headless Service that publishes unready addresses, or PEERS to a list of host:port'
@@ -28,32 +28,38 @@ function oneFamily(addresses: string[], preferred: string | null): string[] {
   return addresses.filter((address) => isIP(address) === family)
 }
 
-async function fromDns(app: App, name: string, parent: AbortSignal): Promise<Discovery> {
-  const service = parseHostPort(name, ownPort(app))
-  const found = await withDeadline(LOOKUP_MS, parent, (signal) =>
-    lookup(app.outbound.files, service.host, { signal }),
-  )
-  if (found.addresses.length === 0) {
-    const hint = `PEERS_DNS gave no pods: ${lookupFailure(service.host, found).message}`
-    return { peers: [], complete: false, hint }
+/** The pods of `PEERS`, and those at the addresses that `PEERS_DNS` gave. This pod may be among them. */
+export function allPeers(app: App, addresses: string[]): Peer[] {
+  const { PEERS, PEERS_DNS } = app.config
+  const peers = PEERS.map((text): Peer => ({ address: formatHostPort(parseHostPort(text, ownPort(app))) }))
+  if (PEERS_DNS !== undefined) {
+    const { host: name, port } = parseHostPort(PEERS_DNS, ownPort(app))
+    const host = formatHostPort({ host: name.replace(/\.$/, ''), port })
+    for (const address of oneFamily(addresses, app.identity.ip).sort())
+      peers.push({ address: formatHostPort({ host: address, port }), host })
   }
-  const host = formatHostPort({ ...service, host: service.host.replace(/\.$/, '') })
-  const peers = oneFamily(found.addresses, app.identity.ip)
-    .sort()
-    .map((address) => ({ address: formatHostPort({ host: address, port: service.port }), host }))
-  return { peers, complete: true, hint: null }
+  return [...new Map(peers.map((peer) => [peer.address, peer])).values()]
 }
 
-/** The peers as the settings and DNS give them now. This pod may be among them. */
+async function fromDns(app: App, service: string, parent: AbortSignal): Promise<Discovery> {
+  const { host } = parseHostPort(service, ownPort(app))
+  const found = await withDeadline(LOOKUP_MS, parent, (signal) =>
+    lookup(app.outbound.files, host, { signal }),
+  )
+  const complete = found.addresses.length > 0
+  const hint = complete ? null : `PEERS_DNS gave no pods: ${lookupFailure(host, found).message}`
+  return { peers: allPeers(app, found.addresses), complete, hint }
+}
+
+/** The peers as the settings and DNS give them now, up to the limit. */
 export async function discover(app: App, signal: AbortSignal): Promise<Discovery> {
   const { PEERS, PEERS_DNS, FLEET_MAX_PEERS } = app.config
   const found =
     PEERS_DNS === undefined
-      ? { peers: [], complete: true, hint: PEERS.length === 0 ? NO_PEERS : null }
+      ? { peers: allPeers(app, []), complete: true, hint: PEERS.length === 0 ? NO_PEERS : null }
       : await fromDns(app, PEERS_DNS, signal)
-  const listed = PEERS.map((text): Peer => ({ address: formatHostPort(parseHostPort(text, ownPort(app))) }))
-  const peers = [...new Map([...listed, ...found.peers].map((peer) => [peer.address, peer])).values()]
-  if (peers.length <= FLEET_MAX_PEERS) return { ...found, peers }
+  const { peers } = found
+  if (peers.length <= FLEET_MAX_PEERS) return found
   return {
     peers: peers.slice(0, FLEET_MAX_PEERS),
     complete: false,

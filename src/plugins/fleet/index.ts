@@ -28,7 +28,7 @@ const overview: Routes = (app) => {
       preHandler: refuseBroadcast,
     },
     async (_request, reply) => {
-      const { members, ...coverage } = await app.members.survey(new PeerClient(reply))
+      const { members, ...coverage } = await app.members.survey(PeerClient.for(reply))
       return { pods: members.map(({ state }) => state), ...coverage }
     },
   )
@@ -43,4 +43,9 @@ const overview: Routes = (app) => {
   )
 }
 
-export default group('fleet', [overview, relay, matrix, probe])
+const monitoring: Routes = async (app, { config: { MONITOR_INTERVAL, MONITOR_TARGETS } }) => {
+  if (MONITOR_INTERVAL !== undefined) (await import('./monitor/index.js')).monitor(app, MONITOR_INTERVAL)
+  else if (MONITOR_TARGETS.length > 0) app.log.warn('MONITOR_TARGETS has no effect without MONITOR_INTERVAL')
+}
+
+export default group('fleet', [overview, relay, matrix, probe, monitoring])

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto'
 import type { Routes } from '../../core/types.js'
 import { Closed } from '../../lib/schemas.js'
 import { jsonOf } from '../../outbound/answers.js'
@@ -6,8 +5,10 @@ import type { Member } from './members.js'
 import { isFailure, type PeerCall, PeerClient, unexpected } from './peer-client.js'
 import { ProbeTimeout, probeTimeout } from './probe.js'
 import { refuseBroadcast } from './relay.js'
+import { samples } from './ring.js'
 import {
   type BrokenLink,
+  type Link,
   Matrix,
   type MatrixRow,
   type ProbeReport,
@@ -15,28 +16,6 @@ import {
   readProbeReport,
   readRelayResult,
 } from './schemas.js'
-
-/**
- * Whom each address probes: all others, or at most `limit` neighbours on a ring. Neighbours are mutual, so both
- * directions of a link are tried, and a pod that joins changes only the samples next to it. The ring is in hash
- * order because neighbouring addresses share a node, and most faults lie between nodes.
- */
-export function samples(addresses: string[], limit: number): Map<string, Set<string>> {
-  const ring = addresses
-    .map((address) => ({ address, hash: createHash('sha256').update(address).digest('hex') }))
-    .sort((a, b) => (a.hash < b.hash ? -1 : 1))
-    .map(({ address }) => address)
-  const reach = ring.length - 1 <= limit ? ring.length : Math.floor(limit / 2)
-  return new Map(
-    ring.map((address, i) => {
-      const near = ring.filter((_, j) => {
-        const apart = Math.abs(i - j)
-        return apart > 0 && Math.min(apart, ring.length - apart) <= reach
-      })
-      return [address, new Set(near)]
-    }),
-  )
-}
 
 interface Plan {
   members: Member[]
@@ -65,7 +44,8 @@ async function gatherRows(client: PeerClient, plan: Plan): Promise<MatrixRow[]> 
       path: '/fleet/probe',
       headers: [...client.credentials, ['Content-Type', 'application/json']],
       body: Buffer.from(JSON.stringify({ peers, timeout: `${probeMs}ms` })),
-      timeoutMs: probeMs + graceMs,
+      // Small packets, then large ones.
+      timeoutMs: 2 * probeMs + graceMs,
       maxBody: MAX_ROW_BYTES,
     }
   }
@@ -90,7 +70,7 @@ async function gatherRows(client: PeerClient, plan: Plan): Promise<MatrixRow[]> 
     const answer = await client.call(helper.route, {
       ...probeCall(row.address),
       path: `/fleet/pods/${encodeURIComponent(row.address)}/fleet/probe`,
-      timeoutMs: probeMs + 2 * graceMs,
+      timeoutMs: 2 * (probeMs + graceMs),
     })
     const [relayed] = (isFailure(answer) ? undefined : readRelayResult(jsonOf(answer)))?.pods ?? []
     const report = relayed?.status === 'ok' ? readProbeReport(relayed.json) : undefined
@@ -107,23 +87,50 @@ function withNames(rows: MatrixRow[]): MatrixRow[] {
   }))
 }
 
-function brokenLinks(rows: MatrixRow[]): BrokenLink[] {
+/** Each link, with the same pair's link in the opposite direction. */
+function pairs(rows: MatrixRow[]): { row: MatrixRow; link: Link; back?: Link }[] {
   const byAddress = new Map(rows.map((row) => [row.address, row]))
+  return rows.flatMap((row) =>
+    row.links.map((link) => {
+      const back = byAddress.get(link.address)?.links.find(({ address }) => address === row.address)
+      return { row, link, back }
+    }),
+  )
+}
+
+function brokenLinks(rows: MatrixRow[]): BrokenLink[] {
   const labels = new Map(
     rows.map(({ pod, address }) => {
       const isUnique = rows.filter((row) => row.pod === pod).length === 1
       return [address, isUnique ? pod : null]
     }),
   )
-  return rows.flatMap((row) =>
-    row.links.flatMap((link): BrokenLink[] => {
-      if (link.status === 'ok') return []
-      const back = byAddress.get(link.address)?.links.find(({ address }) => address === row.address)
-      const { reason, code, detail } = link
-      const [from, to] = [labels.get(row.address) ?? row.address, labels.get(link.address) ?? link.address]
-      return [{ from, to, one_way: back ? back.status === 'ok' : null, reason, code, detail }]
-    }),
+  return pairs(rows).flatMap(({ row, link, back }): BrokenLink[] => {
+    if (link.status === 'ok') return []
+    const { reason, code, detail, full_size } = link
+    const failure = { reason, code, detail }
+    const [from, to] = [labels.get(row.address) ?? row.address, labels.get(link.address) ?? link.address]
+    if (reason !== 'LargePacketsLost' || !full_size)
+      return [{ from, to, one_way: back ? back.status === 'ok' : null, ...failure }]
+
+    // Both ends notice such a loss. It is listed once, in the direction of the packets.
+    const { sent, received } = full_size
+    const onlySeenHere = received === false && back?.full_size?.sent !== false
+    return [
+      ...(sent === false ? [{ from, to, one_way: received, ...failure }] : []),
+      ...(onlySeenHere ? [{ from: to, to: from, one_way: sent, ...failure }] : []),
+    ]
+  })
+}
+
+/** Says so when a link counts as working though neither end saw full-sized packets pass along it. */
+function untriedHint(rows: MatrixRow[]): string | null {
+  const { length } = pairs(rows).filter(
+    ({ link, back }) => link.status === 'ok' && !link.full_size?.sent && !back?.full_size?.received,
   )
+  return length === 0
+    ? null
+    : `only small packets were tried on ${length} of the links: a pod runs an older release, lacks /healthcheck or has a small MAX_HEADER_SIZE`
 }
 
 export const matrix: Routes = (app, { config }) => {
@@ -141,15 +148,16 @@ export const matrix: Routes = (app, { config }) => {
     async (request, reply): Promise<Matrix> => {
       const { FLEET_MATRIX_PEERS: limit, FLEET_TIMEOUT: graceMs } = config
       const probeMs = probeTimeout(request.query.timeout, config.FLEET_TIMEOUT)
-      const client = new PeerClient(reply)
+      const client = PeerClient.for(reply)
       const { members, ...coverage } = await app.members.survey(client)
       const pods = withNames(await gatherRows(client, { members, limit, probeMs, graceMs }))
 
       const broken = brokenLinks(pods)
       const allOk = coverage.complete && broken.length === 0 && pods.every(({ error }) => !error)
+      const hint = coverage.hint ?? untriedHint(pods)
       const someOk = pods.some(({ links }) => links.some(({ status }) => status === 'ok'))
       const status = allOk ? 'ok' : someOk ? 'partial' : 'error'
-      return { status, sampled: members.length - 1 > limit, broken, pods, ...coverage }
+      return { status, sampled: members.length - 1 > limit, broken, pods, ...coverage, hint }
     },
   )
 }

@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify'
 import { clientSignal } from '../../core/response/replies.js'
+import type { App } from '../../core/types.js'
 import type { HeaderPairs } from '../../lib/http.js'
 import { Slots } from '../../lib/limiters.js'
 import { answeredBy, complaintOf } from '../../outbound/answers.js'
@@ -27,22 +28,26 @@ export function unexpected({ address }: Peer, answer: Answer): PeerFailure {
   return { status: 'error', reason: 'UnexpectedAnswer', code: `HTTP_${answer.status}`, detail }
 }
 
-/** Calls peers on behalf of one request, and stops when its client leaves. */
+/** Calls peers until `signal` aborts. */
 export class PeerClient {
-  readonly signal: AbortSignal
-  /** The caller's Authorization for a peer's control routes, and the request's id for its log. */
-  readonly credentials: HeaderPairs
+  constructor(
+    private readonly app: Pick<App, 'outbound'>,
+    readonly signal: AbortSignal,
+    /** The caller's Authorization for a peer's control routes, and the request's id for its log. */
+    readonly credentials: HeaderPairs = [],
+  ) {}
 
-  constructor(private readonly reply: FastifyReply) {
+  /** On behalf of one request, until its client leaves. */
+  static for(reply: FastifyReply): PeerClient {
     const { id, headers } = reply.request
-    this.signal = clientSignal(reply)
-    this.credentials = [['X-Request-Id', id]]
-    if (headers.authorization !== undefined) this.credentials.push(['Authorization', headers.authorization])
+    const credentials: HeaderPairs = [['X-Request-Id', id]]
+    if (headers.authorization !== undefined) credentials.push(['Authorization', headers.authorization])
+    return new PeerClient(reply.server, clientSignal(reply), credentials)
   }
 
   /** The operator named the peers, so the egress policy does not apply. Redirects are not followed. */
   call({ address, host }: Peer, { headers = [], ...call }: PeerCall): Promise<Answer | PeerFailure> {
-    return this.reply.server.outbound
+    return this.app.outbound
       .request({
         trusted: true,
         direct: true,

@@ -1,13 +1,13 @@
 import { Type } from '@sinclair/typebox'
 import type { Routes } from '../../core/types.js'
 import { parseHostPort } from '../../lib/addresses.js'
-import { elapsedMs, parseTimeLimit } from '../../lib/durations.js'
+import { parseTimeLimit } from '../../lib/durations.js'
 import { Closed, Quantity } from '../../lib/schemas.js'
 import { atField } from '../../lib/validation.js'
-import { answeredBy } from '../../outbound/answers.js'
-import { type Discovery, discover, type Peer } from './discovery.js'
-import { FAN_OUT, isFailure, PeerClient, unexpected } from './peer-client.js'
-import { type Link, ProbeReport, placementOf } from './schemas.js'
+import { type Discovery, discover } from './discovery.js'
+import { probeLink } from './link.js'
+import { FAN_OUT, PeerClient } from './peer-client.js'
+import { ProbeReport, placementOf } from './schemas.js'
 
 const LONGEST_MS = 60_000
 
@@ -28,17 +28,6 @@ export function probeTimeout(given: string | number | undefined, fallback: numbe
   return given === undefined ? Math.min(fallback, LONGEST_MS) : parseTimeLimit(given, LONGEST_MS)
 }
 
-/** Any answer from infrabin will do, so the probe carries no credentials, and works when that route is disabled. */
-async function reach(client: PeerClient, peer: Peer, timeoutMs: number, trusted: boolean): Promise<Link> {
-  const started = performance.now()
-  const answer = await client.call(peer, { path: '/healthcheck', timeoutMs, trusted, maxBody: 16 * 1024 })
-  const [address, duration_ms] = [peer.address, elapsedMs(started)]
-  if (isFailure(answer)) return { pod: null, address, ...answer, duration_ms }
-  const { pod } = answeredBy(answer)
-  if (pod === null) return { pod, address, ...unexpected(peer, answer), duration_ms }
-  return { pod, address, status: 'ok', duration_ms }
-}
-
 export const probe: Routes = (app, { config }) => {
   app.post(
     '/fleet/probe',
@@ -56,15 +45,15 @@ export const probe: Routes = (app, { config }) => {
         for (const [field, text] of Object.entries(peer))
           atField(['peers', i, field], () => parseHostPort(text))
       }
-      const client = new PeerClient(reply)
+      const client = PeerClient.for(reply)
       let own: Promise<Discovery> | undefined
       const links = await client.each(body.peers, async (peer) => {
         // The caller chose these addresses, so the egress policy applies, unless they are this pod's own peers.
-        const link = await reach(client, peer, timeoutMs, false)
+        const { link } = await probeLink({ client, peer, timeoutMs, trusted: false })
         if (link.status === 'ok' || link.reason !== 'EgressDenied') return link
         own ??= discover(app, client.signal)
         const listed = (await own).peers.find(({ address }) => address === peer.address)
-        return listed ? reach(client, listed, timeoutMs, true) : link
+        return listed ? (await probeLink({ client, peer: listed, timeoutMs, trusted: true })).link : link
       })
       return { pod: app.identity.pod, ...placementOf(app.identity), links }
     },

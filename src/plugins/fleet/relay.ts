@@ -99,7 +99,7 @@ async function broadcast(
   segments: number,
   choose: (members: Member[]) => Member[],
 ): Promise<RelayResult> {
-  const client = new PeerClient(reply)
+  const client = PeerClient.for(reply)
   const call = await relayed(reply, segments, 'all')
   const { members, complete, hint } = await reply.server.members.survey(client)
   if (!complete) throw new HttpError(502, `nothing was sent, because some pods would miss it: ${hint}`)
@@ -126,7 +126,7 @@ export const relay: Routes = (app) => {
       },
       preHandler: refuseRelayed,
       handler: async (request, reply) => {
-        const client = new PeerClient(reply)
+        const client = PeerClient.for(reply)
         const call = await relayed(reply, 3, 'one')
         return deliver(client, [await app.members.find(client, request.params.pod)], call)
       },

@@ -17,8 +17,9 @@ export function placementOf({ node, zone, region, cluster }: Partial<Placement>)
 
 const PeerFailure = Type.Object({
   ...FailedCheck.properties,
-  reason: Type.Union([FailedCheck.properties.reason, Type.Literal('UnexpectedAnswer')], {
-    description: '`UnexpectedAnswer`: something answered, but not the pod, or not with what it was asked for',
+  reason: Type.Union([FailedCheck.properties.reason, OneOf(['UnexpectedAnswer', 'LargePacketsLost'])], {
+    description:
+      '`UnexpectedAnswer`: something answered, but not the pod, or not with what it was asked for. `LargePacketsLost`: only small packets pass',
   }),
 })
 export type PeerFailure = Static<typeof PeerFailure>
@@ -69,7 +70,10 @@ const Coverage = Type.Object({
   complete: Type.Boolean({
     description: 'False when pods may be missing: the lookup failed, or there are too many',
   }),
-  hint: Nullable(Type.String(), 'Why they may be missing, or how to add peers when none are set'),
+  hint: Nullable(
+    Type.String(),
+    'Why they may be missing, how to add peers when none are set, or what the matrix did not try',
+  ),
 })
 export type Coverage = Static<typeof Coverage>
 
@@ -96,7 +100,18 @@ export const RelayResult = Type.Object(
 )
 export type RelayResult = Static<typeof RelayResult>
 
-const Link = Type.Union([Reached, Failed], { description: "One pod's attempt to reach the pod at `address`" })
+const FullSize = Type.Object(
+  { sent: Nullable(Type.Boolean()), received: Nullable(Type.Boolean()) },
+  { description: 'Whether full-sized packets passed to the pod, and from it. Null when that was not shown' },
+)
+export type FullSize = Static<typeof FullSize>
+
+/** Missing when small packets failed, and in the row of an older release. */
+const full_size = Type.Optional(FullSize)
+const Link = Type.Union(
+  [Type.Object({ ...Reached.properties, full_size }), Type.Object({ ...Failed.properties, full_size })],
+  { description: "One pod's attempt to reach the pod at `address`" },
+)
 export type Link = Static<typeof Link>
 const links = Type.Array(Link, { description: 'The pods that this one probed. It never probes itself' })
 

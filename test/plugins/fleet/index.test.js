@@ -162,8 +162,8 @@ t.test('a client that leaves ends the calls to the peers', async (t) => {
 })
 
 t.test('a peer that is not host:port stops the start', async (t) => {
-  await t.rejects(serve(t, { PEERS: 'http://a:80', PEERS_DNS: 'b:99999' }), {
-    problems: [/^PEERS_DNS: .*between 1 and 65535/, /^PEERS: .*is not host:port/],
+  await t.rejects(serve(t, { PEERS: 'https://a:80', PEERS_DNS: 'b:99999' }), {
+    problems: [/^PEERS_DNS: .*between 1 and 65535/, /^PEERS: .*is not host:port.*plain HTTP/],
   })
 })
 
@@ -188,4 +188,12 @@ t.test('a pod of a release without region and cluster is a member', async (t) =>
   )
   const [a] = await fleetOf(t, [{}], [old.address])
   t.hasStrict((await a.request('/fleet')).json.pods[1], { ...state, region: null, error: null })
+})
+
+t.test('a peer may be written as a URL', async (t) => {
+  const b = await serve(t, { POD_NAME: 'b' })
+  const a = await serve(t, { POD_NAME: 'a', PEERS: `${b.url}/`, FLEET_TIMEOUT: '20s' })
+  t.hasStrict((await a.request('/fleet')).json.pods[1], { pod: 'b', address: `127.0.0.1:${b.port}` })
+  const { app } = await serve(t, { PEERS: 'HTTP://a.test,http://[::1]:81' })
+  t.strictSame(app.config.PEERS, ['a.test:80', '[::1]:81'])
 })

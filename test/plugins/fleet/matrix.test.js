@@ -1,10 +1,11 @@
 import fc from 'fast-check'
 import t from 'tap'
-import { samples } from '../../../dist/plugins/fleet/matrix.js'
+import { samples } from '../../../dist/plugins/fleet/ring.js'
 import { bearer, fleetOf } from '../../support/fleet.js'
 import { holds } from '../../support/properties.js'
 import { CLOSED_PORT, httpServer } from '../../support/servers.js'
 import { serve } from '../../support/service.js'
+import { until } from '../../support/until.js'
 
 const reached = ({ pods }) =>
   Object.fromEntries(
@@ -27,7 +28,7 @@ t.test('every pod probes every other, whatever its probes, faults and egress pol
   t.match(matrix, {
     status: 'ok',
     sampled: false,
-    pods: { 1: { zone: 'z', links: [{ duration_ms: Number }] } },
+    pods: { 1: { zone: 'z', links: [{ duration_ms: Number, full_size: { sent: true, received: true } }] } },
   })
   t.strictSame(matrix.broken, [])
 })
@@ -110,4 +111,41 @@ t.test('bad input is named', async (t) => {
     status: 400,
     text: /\.host/,
   })
+})
+
+/** A pod of a release that does not pad its answers. It never answers a request that `stalls` picks. */
+const olderPod = (t, stalls = () => false) =>
+  httpServer(t, (request, response) => {
+    if (!stalls(request)) response.setHeader('x-infrabin-pod', 'old').end()
+  })
+
+t.test('a stall is laid to the size of packets only while small ones pass', async (t) => {
+  const pod = await serve(t)
+  const linkTo = async ({ address }, timeout) =>
+    (await pod.post('/fleet/probe', { peers: [{ address }], timeout })).json.links[0]
+  t.hasStrict(await linkTo(await olderPod(t), '20s'), {
+    status: 'ok',
+    full_size: { sent: true, received: null },
+  })
+
+  const narrow = await olderPod(t, ({ headers }) => headers['x-infrabin-padding'])
+  const lost = await until(async () => {
+    const link = await linkTo(narrow, '300ms')
+    return link.reason === 'LargePacketsLost' && link.full_size.received === null && link
+  })
+  t.match(lost, { pod: 'old', full_size: { sent: false }, detail: /packets to 127.*MTU/ })
+
+  const frozen = await until(async () => {
+    let count = 0
+    const link = await linkTo(await olderPod(t, () => count++ > 0), '300ms')
+    return link.full_size && link
+  })
+  t.hasStrict(frozen, { reason: 'ReadTimeout', full_size: { sent: null, received: null } })
+})
+
+t.test('the matrix says where full-sized packets were not tried', async (t) => {
+  const [a] = await fleetOf(t, [{}, { MAX_HEADER_SIZE: '2KiB' }])
+  t.hasStrict((await a.request('/fleet/matrix')).json, { status: 'ok', hint: null }, 'an answer shows it too')
+  const [b] = await fleetOf(t, [{ DISABLED_GROUPS: 'probes' }, { MAX_HEADER_SIZE: '2KiB' }])
+  t.match((await b.request('/fleet/matrix')).json, { status: 'ok', hint: /only small packets .* 1 of/ })
 })
