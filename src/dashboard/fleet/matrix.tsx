@@ -1,7 +1,8 @@
 import type { VNode } from 'preact'
+import { useEffect, useState } from 'preact/hooks'
 import type { Link, Matrix } from '../../plugins/fleet/schemas.js'
 import { api } from '../api.js'
-import { milliseconds } from '../format.js'
+import { clock, milliseconds } from '../format.js'
 import { useLoad } from '../hooks.js'
 import { Badge, Card, Problem, TONE_OF_VERDICT } from '../parts.js'
 
@@ -91,10 +92,28 @@ function HeatMap({ matrix: { pods, broken, sampled, hint } }: { matrix: Matrix }
   )
 }
 
+function Age({ since }: { since: number }): VNode {
+  const [now, setNow] = useState(Date.now())
+  useEffect(() => {
+    const timer = setInterval(() => setNow(Date.now()), 1000)
+    return () => clearInterval(timer)
+  }, [])
+  const seconds = Math.max(Math.round((now - since) / 1000), 0)
+  return (
+    <span class="hint" title={clock(since)}>
+      Measured {seconds < 120 ? `${seconds} s` : `${Math.floor(seconds / 60)} min`} ago
+    </span>
+  )
+}
+
 export function MatrixCard(): VNode {
-  const { value, error, reload } = useLoad((signal) => api<Matrix>('/fleet/matrix', { signal }))
+  const { value, error, reload } = useLoad(async (signal) => ({
+    ...(await api<Matrix>('/fleet/matrix', { signal })),
+    measuredAt: Date.now(),
+  }))
   const aside = (
     <>
+      {value && <Age since={value.measuredAt} />}
       {value && <Badge tone={TONE_OF_VERDICT[value.status]}>{value.status}</Badge>}
       <button type="button" onClick={reload}>
         Measure again

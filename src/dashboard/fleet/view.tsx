@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
-import { useState } from 'preact/hooks'
-import type { Fleet } from '../../plugins/fleet/schemas.js'
+import { useRef, useState } from 'preact/hooks'
+import type { Fleet, FleetPod } from '../../plugins/fleet/schemas.js'
 import { api, settings } from '../api.js'
 import { Select } from '../forms.js'
 import { useLoad } from '../hooks.js'
@@ -15,10 +15,26 @@ const SPANS: [string, string][] = [
   ['', 'until switched on'],
 ]
 
+/** Another pod may answer each call, and it may never have heard from one that has gone silent. */
+function withLastKnown(pods: FleetPod[], before: FleetPod[]): FleetPod[] {
+  return pods.map((now) => {
+    const last = now.pod === null && before.find(({ address }) => address === now.address)
+    if (!last) return now
+    const { pod, version, node, zone, region, cluster } = last
+    return { ...now, pod, version, node, zone, region, cluster }
+  })
+}
+
 export function FleetView(): VNode {
   const { value, error, reload } = useLoad((signal) => api<Fleet>('/fleet', { signal }), REFRESH_MS)
   const [offFor, setOffFor] = useState('30s')
-  const pods = value?.pods ?? []
+  const known = useRef<FleetPod[]>([])
+  const pods = withLastKnown(value?.pods ?? [], known.current)
+  known.current = pods
+  const membership = pods
+    .map(({ address, reachable }) => `${address} ${reachable}`)
+    .sort()
+    .join()
 
   return (
     <>
@@ -36,7 +52,8 @@ export function FleetView(): VNode {
         {value?.hint && <p class={value.complete ? 'hint' : 'notice warn'}>{value.hint}</p>}
       </Card>
       {value && !settings.disabled_groups.includes('chaos') && <FaultForm pods={pods} onChange={reload} />}
-      <MatrixCard />
+      {/* A new key drops the old result and measures again. */}
+      {value && <MatrixCard key={membership} />}
     </>
   )
 }
