@@ -5,6 +5,9 @@ metadata:
 spec:
   host: infrabin
   trafficPolicy:
+    # With outlier detection, Istio keeps calls in the caller's zone. The sick pod may be alone there, and meet every retry.
+    loadBalancer:
+      localityLbSetting: { enabled: false }
     outlierDetection:
       consecutive5xxErrors: 3
       interval: 5s

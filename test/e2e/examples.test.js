@@ -44,7 +44,9 @@ t.test('istio-split', async (t) => {
     t,
     labels.map(({ version }) => ({ APP_VERSION: version })),
   )
-  const pods = fleet.map((pod, i) => ({ ...pod, labels: labels[i] }))
+  // The caller's zone has one pod of each version.
+  const isLocal = (i) => labels.indexOf(labels[i]) === i
+  const pods = fleet.map((pod, i) => ({ ...pod, labels: labels[i], isLocal: isLocal(i) }))
   const rules = {
     virtualService: find(objects, 'VirtualService'),
     destinationRule: find(objects, 'DestinationRule'),
@@ -59,6 +61,12 @@ t.test('istio-split', async (t) => {
   const lenient = await istioSidecar(t, pods, rules)
   const failed = await withSecondDraw(() => check(t, lenient))
   t.strictSame(failedSteps(failed), ['outlier detection has ejected it'], 'and fails where no pod is ejected')
+
+  delete rules.destinationRule.spec.trafficPolicy.loadBalancer
+  const local = await istioSidecar(t, pods, rules)
+  for (const pod of pods.filter((each) => each.isLocal)) await pod.post('/faults', { status: 503 })
+  t.equal((await local.request('/')).status, 503, 'with locality failover, every retry meets the same pod')
+  t.equal((await lenient.request('/')).status, 200, 'and without it, another one')
 })
 
 t.test("gateway-canary's Gateway for Istio", async (t) => {

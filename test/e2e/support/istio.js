@@ -1,7 +1,7 @@
 import { cluster, envoy } from './envoy.js'
 import { selects } from './manifests.js'
 
-/** An Envoy set up as Istio sets up a sidecar, for the fields that the example uses. A pod is `{ labels, port }`. */
+/** An Envoy set up as Istio sets up a sidecar, for the fields that the example uses. A pod is `{ labels, port, isLocal }`. */
 export function istioSidecar(t, pods, { virtualService, destinationRule }) {
   const { subsets, trafficPolicy } = destinationRule.spec
   const { consecutive5xxErrors, interval, baseEjectionTime, maxEjectionPercent } =
@@ -13,8 +13,18 @@ export function istioSidecar(t, pods, { virtualService, destinationRule }) {
     max_ejection_percent: maxEjectionPercent,
     enforcing_success_rate: 0,
   }
-  const portsWith = (labels) => pods.filter((pod) => selects(labels, pod.labels)).map(({ port }) => port)
-  const clusters = subsets.map(({ name, labels }) => cluster(name, portsWith(labels), { outlier_detection }))
+  // Outlier detection turns on locality failover, in which other zones have a lower priority.
+  const failsOver = trafficPolicy.loadBalancer?.localityLbSetting?.enabled !== false
+  const clusters = subsets.map(({ name, labels }) => {
+    const members = pods.filter((pod) => selects(labels, pod.labels))
+    const endpoints = [true, false]
+      .map((first) =>
+        members.filter(({ isLocal }) => (isLocal || !failsOver) === first).map(({ port }) => port),
+      )
+      .filter(({ length }) => length > 0)
+      .map((ports, priority) => ({ ...cluster(name, ports).load_assignment.endpoints[0], priority }))
+    return cluster(name, [], { outlier_detection, load_assignment: { cluster_name: name, endpoints } })
+  })
 
   const anotherHost = {
     name: 'envoy.retry_host_predicates.previous_hosts',
