@@ -4,6 +4,7 @@ import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { bins } from './bins.js'
 import { delays } from './delays.js'
+import { monitor } from './monitor.js'
 import { readiness } from './readiness.js'
 import { soak } from './soak.js'
 import { startup } from './startup.js'
@@ -11,7 +12,7 @@ import { steadiness } from './steadiness.js'
 import { CLIENT_CORE, peer } from './support/contenders.js'
 import { throughput } from './throughput.js'
 
-const MEASURES = { throughput, startup, delays, readiness, soak, steadiness, bins }
+const MEASURES = { throughput, startup, delays, readiness, soak, steadiness, bins, monitor }
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
