@@ -13,6 +13,12 @@ fullnameOverride: ""
 
 replicas: 3
 
+# One pod on each node, in place of `replicas`. Without `tolerations`, it tolerates every taint.
+daemonSet:
+  enabled: false
+  # Tests the nodes' network in place of the pods'. The ports must be free on each node, and the namespace privileged.
+  hostNetwork: false
+
 resources:
   requests:
     cpu: 100m
@@ -31,6 +37,10 @@ region: ""
 clusterName: ""
 # BASE_PATH, and the path of the Ingress and the HTTPRoute.
 basePath: ""
+# COMPAT: also answer as httpbin, go-httpbin or echo-basic does.
+compat: ""
+# PROXY_PROTOCOL: off, optional or required.
+proxyProtocol: "off"
 # STARTUP_DELAY. The startup probe allows for it.
 startupDelaySeconds: 0
 # SHUTDOWN_DELAY and SHUTDOWN_TIMEOUT. The grace period is their sum and 5 s to exit.
@@ -50,6 +60,13 @@ upstreams: []
 #   smoke: { steps: [{ request: { url: "http://${name}-canary/" }, expect: { status: 200 } }] }
 checks: {}
 
+# Each pod keeps probing its peers, DNS and these targets, for /metrics.
+monitor:
+  # MONITOR_INTERVAL, as in 15s. Empty: off.
+  interval: ""
+  # MONITOR_TARGETS, as in [http://orders/healthz, "db:5432"].
+  targets: []
+
 # Any other setting, as in { MAX_DELAY: 30s }. Kubernetes expands $(POD_IP) and the like in these.
 env: {}
 # Entries of the container's `env` and `envFrom`, for values that come from a Secret or a ConfigMap.
@@ -59,8 +76,8 @@ extraVolumes: []
 extraVolumeMounts: []
 
 # Each has its own Deployment and Service, and the main Service selects them all. A variant may set replicas,
-# appVersion, zone, region, clusterName, faults, timeline, stubs and upstreams, which replace the release's; env,
-# image, podLabels and nodeSelector, which add to them; and weight, its share of the HTTPRoute.
+# appVersion, zone, region, clusterName, compat, faults, timeline, stubs and upstreams, which replace the release's;
+# env, image, podLabels and nodeSelector, which add to them; and weight, its share of the HTTPRoute.
 #   stable: { replicas: 3, appVersion: v1, weight: 90 }
 #   canary: { replicas: 1, appVersion: v2, weight: 10, faults: [{ rate: 0.2, status: 503 }] }
 variants: {}
@@ -80,14 +97,14 @@ ports:
   http: { port: 8080, servicePort: 80, appProtocol: http }
   https: { enabled: false, port: 8443, servicePort: 443, appProtocol: https }
   h2c: { enabled: false, port: 8081, servicePort: 8081, appProtocol: kubernetes.io/h2c }
-  # Istio reads `grpc`. Some gateways know only kubernetes.io/h2c.
-  grpc: { enabled: false, port: 50051, servicePort: 50051, appProtocol: grpc }
+  # Istio reads `grpc`. Some gateways know only kubernetes.io/h2c. With `tls`, `grpc` becomes `tls`.
+  grpc: { enabled: false, tls: false, port: 50051, servicePort: 50051, appProtocol: grpc }
   tcp: { enabled: false, port: 9000, servicePort: 9000, appProtocol: tcp }
   udp: { enabled: false, port: 9001, servicePort: 9001, appProtocol: udp }
   # Moves /metrics off the other ports. Only the headless Service lists it, so no load balancer exposes it.
   metrics: { enabled: false, port: 9464, appProtocol: http }
 
-# For ports.https.
+# For ports.https and ports.grpc.tls.
 tls:
   # A Secret with tls.crt and tls.key, reloaded when it changes. Empty: each pod signs its own certificate.
   existingSecret: ""
@@ -175,6 +192,16 @@ serviceMonitor:
   labels: {}
   interval: 15s
 
+# Alerts on what `monitor` finds. It needs serviceMonitor.
+prometheusRule:
+  enabled: false
+  # Of the object, for Prometheus's ruleSelector.
+  labels: {}
+  # How long a fault lasts before it fires.
+  for: 5m
+  # Of each alert.
+  alertLabels: { severity: warning }
+
 # The release's own pods and its test can always connect.
 networkPolicy:
   enabled: false
@@ -183,7 +210,11 @@ networkPolicy:
     - podSelector: {}
   # Who may reach ports.metrics. Empty: the same as `from`.
   metricsFrom: []
-  # Whole ingress rules, such as one for port 15008 in Istio's ambient mode.
+  # ambient: admits Istio's tunnel on port 15008, and the kubelet's probes from 169.254.7.127 and its IPv6 twin.
+  # sidecar: under restrictEgress, lets the sidecar reach istiod in istioNamespace.
+  istio: ""
+  istioNamespace: istio-system
+  # Whole ingress rules.
   extraIngress: []
   # Off by default, since a blocked call would look like a fault of the network under test. On: DNS, the
   # release's own pods and the rules in `egress`.

@@ -3,6 +3,7 @@ import { parse } from 'yaml'
 import { tempFile } from '../support/files.js'
 import { serve } from '../support/service.js'
 import { ALL_PORTS, CANARY, EVERYTHING, ROUTE } from './support/chart-values.js'
+import { problemsOf } from './support/manifest-rules.js'
 import { find, helm, ofKind, podOf, render } from './support/manifests.js'
 
 const ON = { enabled: true }
@@ -67,6 +68,78 @@ t.test('checks arrive as they were written, and a change rolls no pod', async (t
   t.hasStrict(pod.spec.containers[0].volumeMounts, [{ name: 'checks', mountPath: variables(pod).CHECKS_DIR }])
   t.strictSame(pod.spec.volumes, [{ name: 'checks', configMap: { name: 'infrabin-checks' } }])
   t.strictSame(template(await render(t, { checks: { other: text } })), pod)
+})
+
+t.test('compat, the monitor, PROXY and gRPC over TLS become their settings', async (t) => {
+  const objects = await render(t, {
+    compat: 'httpbin',
+    proxyProtocol: 'Optional',
+    monitor: { interval: 15, targets: ['a.test:1', 'http://b.test/'] },
+    ports: { grpc: { enabled: true, tls: true } },
+    tls: { existingSecret: 'tls' },
+    variants: { a: {}, b: { compat: 'echo-basic' }, c: { compat: '' } },
+  })
+  const [a, b, c] = ['a', 'b', 'c'].map((name) => variables(template(objects, `infrabin-${name}`)))
+  t.strictSame([a.COMPAT, b.COMPAT, c.COMPAT], ['httpbin', 'echo-basic', undefined])
+  t.hasStrict(a, {
+    PROXY_PROTOCOL: 'optional',
+    MONITOR_INTERVAL: '15',
+    MONITOR_TARGETS: 'a.test:1,http://b.test/',
+    GRPC_TLS: 'true',
+    TLS_CERT_FILE: '/etc/infrabin/tls/tls.crt',
+  })
+  t.hasStrict(find(objects, 'Service', 'infrabin').spec.ports[1], { name: 'grpc', appProtocol: 'tls' })
+  for (const proxyProtocol of [false, 'off'])
+    t.notOk('PROXY_PROTOCOL' in variables(template(await render(t, { proxyProtocol }))))
+})
+
+t.test('where a PROXY header is required, the test asks only for what it can get', async (t) => {
+  const asked = async (tests) => {
+    const objects = await render(t, { proxyProtocol: 'required', redis: { bundled: ON }, tests })
+    const { steps } = parse(find(objects, 'ConfigMap', 'infrabin-test').data['scenario.yaml'])
+    return steps.map(({ request, expect }) => `${request.path} ${expect.status}`)
+  }
+  t.strictSame(await asked({}), ['/healthcheck/readiness 200', '/ 400'])
+  t.match(await asked({ base: 'http://balancer' }), ['/healthcheck/readiness 200', '/bins 201'])
+})
+
+t.test("one pod on each node, also on the host's network", async (t) => {
+  const plain = find(await render(t, { daemonSet: ON }), 'DaemonSet').spec
+  t.strictSame(plain.template.spec.tolerations, [{ operator: 'Exists' }])
+  t.notOk(plain.template.spec.hostNetwork)
+
+  const tolerations = [{ key: 'a', operator: 'Exists' }]
+  const objects = await render(t, { daemonSet: { enabled: true, hostNetwork: true }, tolerations })
+  t.strictSame(await problemsOf(objects), ["DaemonSet infrabin: shares the node's namespaces"])
+  t.strictSame(ofKind(objects, 'Deployment'), [])
+  t.hasStrict(find(objects, 'DaemonSet').spec, {
+    updateStrategy: { rollingUpdate: { maxSurge: 0, maxUnavailable: 1 } },
+    template: { spec: { dnsPolicy: 'ClusterFirstWithHostNet', tolerations } },
+  })
+})
+
+t.test('the NetworkPolicy lets through what Istio needs, and only when asked', async (t) => {
+  const added = async (istio) => {
+    const networkPolicy = { enabled: true, restrictEgress: true, istio, istioNamespace: 'mesh' }
+    const [{ spec: a }, { spec: b }] = ofKind(await render(t, { networkPolicy }), 'NetworkPolicy')
+    return [...a.ingress.slice(1), ...b.egress.slice(2)]
+  }
+  t.strictSame(await added(''), [])
+  t.match(await added('ambient'), {
+    length: 2,
+    0: { from: { length: 2 }, ports: [{ port: 15008 }] },
+    1: {
+      from: [{ ipBlock: { cidr: '169.254.7.127/32' } }, { ipBlock: { cidr: /^fd16:9254:7127:1337:/ } }],
+      ports: [{ port: 8080 }],
+    },
+  })
+  const namespaceSelector = { matchLabels: { 'kubernetes.io/metadata.name': 'mesh' } }
+  t.strictSame(await added('sidecar'), [
+    {
+      to: [{ namespaceSelector, podSelector: { matchLabels: { app: 'istiod' } } }],
+      ports: [{ port: 15012, protocol: 'TCP' }],
+    },
+  ])
 })
 
 t.test('fractions from --set, which Helm passes as text, reach the pod', async (t) => {
@@ -164,6 +237,8 @@ t.test('the notes warn of what will go wrong, and only then', async (t) => {
     [{ variants: { a: {}, b: {} } }, [/2 pods run without Redis/]],
     [{ replicas: 3, redis: { url: 'redis://cache' } }, []],
     [{ variants: CANARY, redis: { bundled: ON } }, [/weights apply only to the HTTPRoute/]],
+    [{ daemonSet: { enabled: true, hostNetwork: true } }, [/every address of each node/, /without Redis/]],
+    [{ proxyProtocol: 'required' }, [/refuse a request without a PROXY header/]],
     [{ ingress: ON }, [/Never expose infrabin to the internet/]],
   ]
   for (const [values, expected] of cases) {
@@ -190,6 +265,20 @@ t.test('values that would not do what they say are refused, by name', async (t) 
     [{ stubs: [{ path: '/', proxy: { url: 'http://a', passPath: true } }] }, /passPath/],
     [{ checks: { '../a': 'steps: []' } }, /\.\.\/a/],
     [{ checks: { a: '' } }, /checks/],
+    [{ compat: 'httpbim' }, /compat/],
+    [{ proxyProtocol: true }, /off, optional or required/],
+    [{ env: { PROXY_PROTOCOL: 'required' } }, /set the value proxyProtocol/],
+    [{ ports: { grpc: { tls: true } } }, /without ports\.grpc\.enabled/],
+    [{ monitor: { interval: 'often' } }, /interval/],
+    [{ monitor: { targets: ['a.test:1'] } }, /without monitor\.interval/],
+    [{ monitor: { interval: '5s' }, env: { DISABLED_GROUPS: 'fleet' } }, /DISABLED_GROUPS has fleet/],
+    [{ prometheusRule: ON, serviceMonitor: ON }, /no metrics to judge/],
+    [{ daemonSet: { hostNetwork: true } }, /without daemonSet\.enabled/],
+    [{ daemonSet: ON, autoscaling: ON }, /cannot go with autoscaling/],
+    [{ daemonSet: ON, variants: CANARY }, /cannot go with variants/],
+    [{ daemonSet: ON, strategy: { maxUnavailable: '10%' } }, /only one of strategy/],
+    [{ daemonSet: { ...ON, hostNetwork: true }, networkPolicy: ON }, /does not protect/],
+    [{ daemonSet: { ...ON, hostNetwork: true }, redis: { bundled: ON } }, /would shut out/],
     [{ appVersion: 1.1 }, /appVersion/],
     [{ env: { PORT: 80 } }, /PORT cannot be set.*ports\.http\.port/],
     [{ variants: { a: { env: { SHUTDOWN_DELAY: '1m' } } } }, /shutdown\.delaySeconds/],

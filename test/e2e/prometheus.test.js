@@ -29,7 +29,12 @@ async function prometheus(t, job) {
 t.test('metrics, on the port and path that the ServiceMonitor names', async (t) => {
   const objects = await render(t, { ports: ALL_PORTS, serviceMonitor: { enabled: true } })
   const [{ port, path }] = find(objects, 'ServiceMonitor').spec.endpoints
-  const env = { APP_VERSION: 'v7', METRICS_PORT: '0', FAULTS: '[{match: {path: /gzip}, status: 503}]' }
+  const env = {
+    MONITOR_INTERVAL: '1s',
+    APP_VERSION: 'v7',
+    METRICS_PORT: '0',
+    FAULTS: '[{match: {path: /gzip}, status: 503}]',
+  }
   const pods = await Promise.all([serveProcess(t, env), serveProcess(t, env)])
   const targets = pods.map(({ ports }) => `127.0.0.1:${ports[port]}`)
   for (const pod of pods)
@@ -37,7 +42,10 @@ t.test('metrics, on the port and path that the ServiceMonitor names', async (t) 
   await pods[0].post('/healthcheck/readiness/fail')
 
   t.test('promtool finds nothing wrong', async (t) => {
-    const { text } = await call(`http://${targets[0]}${path}`)
+    const text = await until(async () => {
+      const scrape = await call(`http://${targets[0]}${path}`)
+      return scrape.text.includes('infrabin_monitor_up{') && scrape.text
+    })
     t.match(text, /^infrabin_http_requests_total\{.*code="418"/m)
     t.match(await attempt(t, 'promtool', ['check', 'metrics'], { input: text }), { code: 0, stderr: /^$/ })
     t.equal((await pods[0].request(path)).status, 404, 'and the public port has none')

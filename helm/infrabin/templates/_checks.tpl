@@ -4,7 +4,7 @@
 {{- $workloads := include "infrabin.workloads" . | fromJsonArray -}}
 
 {{- /* The Services, the probes or the grace period follow from these, and would not follow the variable. */ -}}
-{{- $owned := dict "PORT" "ports.http.port" "HTTPS_PORT" "ports.https" "H2C_PORT" "ports.h2c" "GRPC_PORT" "ports.grpc" "TCP_PORT" "ports.tcp" "UDP_PORT" "ports.udp" "METRICS_PORT" "ports.metrics" "SHUTDOWN_DELAY" "shutdown.delaySeconds" "SHUTDOWN_TIMEOUT" "shutdown.timeoutSeconds" "STARTUP_DELAY" "startupDelaySeconds" "APP_VERSION" "appVersion" "BASE_PATH" "basePath" -}}
+{{- $owned := dict "PORT" "ports.http.port" "HTTPS_PORT" "ports.https" "H2C_PORT" "ports.h2c" "GRPC_PORT" "ports.grpc" "TCP_PORT" "ports.tcp" "UDP_PORT" "ports.udp" "METRICS_PORT" "ports.metrics" "SHUTDOWN_DELAY" "shutdown.delaySeconds" "SHUTDOWN_TIMEOUT" "shutdown.timeoutSeconds" "STARTUP_DELAY" "startupDelaySeconds" "APP_VERSION" "appVersion" "BASE_PATH" "basePath" "PROXY_PROTOCOL" "proxyProtocol" "GRPC_TLS" "ports.grpc.tls" -}}
 {{- $weights := list -}}
 {{- range $workloads -}}
   {{- range include "infrabin.givenNames" (list $ .) | fromJsonArray -}}
@@ -14,6 +14,9 @@
   {{- end -}}
   {{- if contains "probes" (get .env "DISABLED_GROUPS" | toString | lower) -}}
     {{- fail "env.DISABLED_GROUPS has probes, so no pod would ever start; to remove only the switches, list them in DISABLED_ROUTES" -}}
+  {{- end -}}
+  {{- if and ($values.monitor).interval (contains "fleet" (get .env "DISABLED_GROUPS" | toString | lower)) -}}
+    {{- fail "monitor.interval has no effect while env.DISABLED_GROUPS has fleet" -}}
   {{- end -}}
   {{- if has .variant (list "peers" "redis") -}}
     {{- fail (printf "variants.%s: the chart has another Service named %s; choose another name" .variant .name) -}}
@@ -45,9 +48,40 @@
   {{- end -}}
 {{- end -}}
 
+{{- if not (has (include "infrabin.proxyProtocol" .) (list "" "optional" "required")) -}}
+  {{- fail (printf "proxyProtocol is %v: set it to off, optional or required" $values.proxyProtocol) -}}
+{{- end -}}
+{{- if and $values.ports.grpc.tls (not $values.ports.grpc.enabled) -}}
+  {{- fail "ports.grpc.tls has no effect without ports.grpc.enabled" -}}
+{{- end -}}
+{{- if and ($values.monitor).targets (not $values.monitor.interval) -}}
+  {{- fail "monitor.targets has no effect without monitor.interval" -}}
+{{- end -}}
+{{- if and ($values.prometheusRule).enabled (not (and ($values.monitor).interval $values.serviceMonitor.enabled)) -}}
+  {{- fail "prometheusRule has no metrics to judge without monitor.interval and serviceMonitor.enabled" -}}
+{{- end -}}
+{{- with $values.daemonSet -}}
+  {{- if and .hostNetwork (not .enabled) -}}
+    {{- fail "daemonSet.hostNetwork has no effect without daemonSet.enabled" -}}
+  {{- end -}}
+  {{- range $name, $given := dict "variants" $values.variants "autoscaling" $values.autoscaling.enabled "podDisruptionBudget" $values.podDisruptionBudget.enabled -}}
+    {{- if and $given $values.daemonSet.enabled -}}
+      {{- fail (printf "daemonSet runs one pod on each node, so it cannot go with %s" $name) -}}
+    {{- end -}}
+  {{- end -}}
+  {{- if and .enabled (not .hostNetwork) (regexMatch "^[1-9]" (toString $values.strategy.maxSurge)) (regexMatch "^[1-9]" (toString $values.strategy.maxUnavailable)) -}}
+    {{- fail "a DaemonSet takes only one of strategy.maxSurge and strategy.maxUnavailable: set the other to 0" -}}
+  {{- end -}}
+  {{- if and .hostNetwork $values.networkPolicy.enabled -}}
+    {{- fail "networkPolicy does not protect pods with daemonSet.hostNetwork: turn one of them off" -}}
+  {{- end -}}
+  {{- if and .hostNetwork $values.redis.bundled.enabled $values.redis.bundled.networkPolicy -}}
+    {{- fail "redis.bundled.networkPolicy would shut out pods with daemonSet.hostNetwork: turn it off, and set redis.bundled.passwordSecret" -}}
+  {{- end -}}
+{{- end -}}
 {{- with $values.tls -}}
-  {{- if and (or .existingSecret .caSecret (ne .clientAuth "none")) (not $values.ports.https.enabled) -}}
-    {{- fail "tls is for the pods' own HTTPS port: set ports.https.enabled, or use ingress.tls to end TLS at the Ingress" -}}
+  {{- if and (or .existingSecret .caSecret (ne .clientAuth "none")) (not $values.ports.https.enabled) (not $values.ports.grpc.tls) -}}
+    {{- fail "tls is for the pods' own TLS ports: set ports.https.enabled or ports.grpc.tls, or use ingress.tls to end TLS at the Ingress" -}}
   {{- end -}}
   {{- if and .caSecret (eq .clientAuth "none") -}}
     {{- fail "tls.caSecret has no effect while tls.clientAuth is none: set it to request or require" -}}

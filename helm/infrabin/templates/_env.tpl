@@ -37,7 +37,7 @@
 - name: STARTUP_DELAY
   value: {{ . }}s
 {{- end }}
-{{- range $name, $text := dict "APP_VERSION" $workload.appVersion "ZONE" $workload.zone "REGION" $workload.region "CLUSTER_NAME" $workload.clusterName "BASE_PATH" $values.basePath "UPSTREAMS" (join "," $workload.upstreams) "REDIS_URL" $values.redis.url }}
+{{- range $name, $text := dict "APP_VERSION" $workload.appVersion "ZONE" $workload.zone "REGION" $workload.region "CLUSTER_NAME" $workload.clusterName "COMPAT" $workload.compat "PROXY_PROTOCOL" (include "infrabin.proxyProtocol" (first .)) "MONITOR_INTERVAL" (($values.monitor).interval | default "" | toString) "MONITOR_TARGETS" (($values.monitor).targets | default list | join ",") "BASE_PATH" $values.basePath "UPSTREAMS" (join "," $workload.upstreams) "REDIS_URL" $values.redis.url }}
 {{- if $text }}
 - name: {{ $name }}
   value: {{ include "infrabin.literal" $text }}
@@ -65,6 +65,10 @@
 - name: HTPASSWD_PATH
   value: /etc/infrabin/auth/htpasswd
 {{- end }}
+{{- end }}
+{{- if $values.ports.grpc.tls }}
+- name: GRPC_TLS
+  value: "true"
 {{- end }}
 {{- if $values.tls.existingSecret }}
 - name: TLS_CERT_FILE

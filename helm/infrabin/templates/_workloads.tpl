@@ -9,7 +9,7 @@ workload of a release without variants. `hasKey` decides, because `default` and 
   {{- $name := list (include "infrabin.fullname" $) $variant | compact | join "-" -}}
   {{- $workload := dict "name" $name "variant" $variant "weight" $own.weight -}}
   {{- $_ := set $workload "appVersion" ($own.appVersion | default $variant | default $.Values.appVersion | toString) -}}
-  {{- range $key := list "replicas" "faults" "timeline" "stubs" "upstreams" "zone" "region" "clusterName" -}}
+  {{- range $key := list "replicas" "faults" "timeline" "stubs" "upstreams" "zone" "region" "clusterName" "compat" -}}
     {{- $_ := set $workload $key (index (hasKey $own $key | ternary $own $.Values) $key) -}}
   {{- end -}}
   {{- range $key := list "env" "image" "podLabels" "nodeSelector" -}}
@@ -36,10 +36,21 @@ workload of a release without variants. `hasKey` decides, because `default` and 
   {{- if or (eq $name "http") $port.enabled -}}
     {{- $variable := eq $name "http" | ternary "PORT" (printf "%s_PORT" (upper $name)) -}}
     {{- $protocol := eq $name "udp" | ternary "UDP" "TCP" -}}
-    {{- $ports = append $ports (merge (dict "name" $name "protocol" $protocol "variable" $variable) $port) -}}
+    {{- $entry := merge (dict "name" $name "protocol" $protocol "variable" $variable) $port -}}
+    {{- /* A mesh or a gateway takes `grpc` to mean cleartext. */ -}}
+    {{- if and $port.tls (eq $port.appProtocol "grpc") -}}
+      {{- $_ := set $entry "appProtocol" "tls" -}}
+    {{- end -}}
+    {{- $ports = append $ports $entry -}}
   {{- end -}}
 {{- end -}}
 {{- toJson $ports -}}
+{{- end }}
+
+{{/* optional or required, and empty for off, which YAML reads as false unless it is quoted. */}}
+{{- define "infrabin.proxyProtocol" -}}
+{{- $mode := .Values.proxyProtocol | default "off" | toString | lower -}}
+{{- if ne $mode "off" }}{{ $mode }}{{ end -}}
 {{- end }}
 
 {{/* The path that the Ingress and the HTTPRoute match. */}}

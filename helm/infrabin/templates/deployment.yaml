@@ -1,4 +1,6 @@
 {{- include "infrabin.checks" . }}
+{{- $everyNode := (.Values.daemonSet).enabled }}
+{{- $hostNetwork := (.Values.daemonSet).hostNetwork }}
 {{- range $workload := include "infrabin.workloads" . | fromJsonArray }}
 {{- $which := list $ "server" .variant }}
 {{- $volumes := include "infrabin.volumes" (list $ .) | fromYamlArray | default list }}
@@ -13,21 +15,27 @@
 {{- end }}
 ---
 apiVersion: apps/v1
-kind: Deployment
+kind: {{ if $everyNode }}DaemonSet{{ else }}Deployment{{ end }}
 metadata:
   name: {{ .name }}
   {{- include "infrabin.metadata" $which | nindent 2 }}
 spec:
-  {{- if not (and $.Values.autoscaling.enabled .replicas) }}
+  {{- if not (or $everyNode (and $.Values.autoscaling.enabled .replicas)) }}
   replicas: {{ int .replicas }}
   {{- end }}
   selector:
     matchLabels:
       {{- include "infrabin.selector" $which | nindent 6 }}
-  strategy:
+  {{ if $everyNode }}updateStrategy{{ else }}strategy{{ end }}:
     type: RollingUpdate
     rollingUpdate:
+      {{- if $hostNetwork }}
+      {{- /* The old pod holds the node's ports, so it must go before the new one comes. */}}
+      maxSurge: 0
+      maxUnavailable: {{ regexMatch "^[1-9]" (toString $.Values.strategy.maxUnavailable) | ternary $.Values.strategy.maxUnavailable 1 }}
+      {{- else }}
       {{- toYaml $.Values.strategy | nindent 6 }}
+      {{- end }}
   template:
     metadata:
       labels:
@@ -39,6 +47,15 @@ spec:
     spec:
       serviceAccountName: {{ include "infrabin.serviceAccount" $ | quote }}
       {{- include "infrabin.podSpec" (set (omit $.Values "nodeSelector") "nodeSelector" .nodeSelector) | nindent 6 }}
+      {{- if and $everyNode (not $.Values.tolerations) }}
+      tolerations:
+        - operator: Exists
+      {{- end }}
+      {{- if $hostNetwork }}
+      hostNetwork: true
+      {{- /* Otherwise the pod would get the node's resolver, which knows no Service. */}}
+      dnsPolicy: ClusterFirstWithHostNet
+      {{- end }}
       terminationGracePeriodSeconds: {{ add $.Values.shutdown.delaySeconds $.Values.shutdown.timeoutSeconds 5 }}
       securityContext:
         {{- toYaml $.Values.podSecurityContext | nindent 8 }}
@@ -50,7 +67,7 @@ spec:
       dnsConfig:
         {{- toYaml . | nindent 8 }}
       {{- end }}
-      {{- with $.Values.spreadOver }}
+      {{- with and (not $everyNode) $.Values.spreadOver }}
       topologySpreadConstraints:
         {{- range . }}
         - topologyKey: {{ quote . }}

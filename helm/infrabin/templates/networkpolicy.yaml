@@ -29,6 +29,19 @@ spec:
       ports:
         - { port: {{ int $.Values.ports.metrics.port }}, protocol: TCP }
     {{- end }}
+    {{- if eq (toString .istio) "ambient" }}
+    {{- /* Traffic of the mesh arrives in a tunnel on this port, whichever port it is for. */}}
+    - from:
+        {{- concat (list $release) (.from | default list) (.metricsFrom | default list) | toYaml | nindent 8 }}
+      ports:
+        - { port: 15008, protocol: TCP }
+    {{- /* Istio gives the kubelet's probes these addresses, so the usual exception for the node does not cover them. */}}
+    - from:
+        - ipBlock: { cidr: 169.254.7.127/32 }
+        - ipBlock: { cidr: "fd16:9254:7127:1337:ffff:ffff:ffff:ffff/128" }
+      ports:
+        - { port: {{ int $.Values.ports.http.port }}, protocol: TCP }
+    {{- end }}
     {{- with .extraIngress }}
     {{- toYaml . | nindent 4 }}
     {{- end }}
@@ -52,6 +65,18 @@ spec:
         - { port: 53, protocol: TCP }
     - to:
         {{- list $release | toYaml | nindent 8 }}
+    {{- if eq (toString .istio) "sidecar" }}
+    {{- /* A sidecar gets its certificate and its routes from istiod, and is never ready without. */}}
+    - to:
+        - namespaceSelector:
+            matchLabels:
+              kubernetes.io/metadata.name: {{ .istioNamespace | default "istio-system" | quote }}
+          podSelector:
+            matchLabels:
+              app: istiod
+      ports:
+        - { port: 15012, protocol: TCP }
+    {{- end }}
     {{- with .egress }}
     {{- toYaml . | nindent 4 }}
     {{- end }}

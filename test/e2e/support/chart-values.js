@@ -21,6 +21,10 @@ export const EVERYTHING = {
   region: 'north',
   clusterName: 'one',
   checks: { smoke: { steps: [{ request: { path: '/' } }] } },
+  compat: 'httpbin',
+  proxyProtocol: 'optional',
+  monitor: { interval: '15s', targets: ['db.test:5432'] },
+  prometheusRule: { enabled: true, labels: { release: 'prometheus' } },
   basePath: 'tools/infrabin/',
   startupDelaySeconds: 30,
   faults: [{ match: { path: '/a*' }, rate: 0.5, delay: { p50: '10ms', p99: '1s' } }],
@@ -33,7 +37,7 @@ export const EVERYTHING = {
   extraVolumes: [{ name: 'scratch', emptyDir: {} }],
   extraVolumeMounts: [{ name: 'scratch', mountPath: '/scratch' }],
   auth: { existingSecret: 'auth', htpasswdKey: 'users' },
-  ports: ALL_PORTS,
+  ports: { ...ALL_PORTS, grpc: { enabled: true, tls: true } },
   tls: { existingSecret: 'tls', clientAuth: 'require', caSecret: 'clients' },
   service: { type: 'NodePort', annotations: { a: 'b' }, extraSpec: { sessionAffinity: 'ClientIP' } },
   redis: { bundled: { enabled: true, passwordSecret: 'redis', storageClass: 'fast' } },
@@ -55,7 +59,8 @@ export const EVERYTHING = {
   networkPolicy: {
     enabled: true,
     metricsFrom: [{ namespaceSelector: { matchLabels: { name: 'monitoring' } } }],
-    extraIngress: [{ ports: [{ port: 15008 }] }],
+    istio: 'ambient',
+    extraIngress: [{ ports: [{ port: 15020 }] }],
     restrictEgress: true,
     egress: [{ to: [{ ipBlock: { cidr: '192.0.2.0/24' } }] }],
   },
@@ -94,6 +99,16 @@ export const MATRIX = {
     variants: { 1: {}, no: { appVersion: '1e3' }, null: {} },
     auth: { existingSecret: 'true', tokenKey: '1' },
   },
+  'one pod on each node, with a sidecar': {
+    daemonSet: ON,
+    networkPolicy: { enabled: true, restrictEgress: true, istio: 'sidecar' },
+  },
+  'the values of an older release, which an upgrade may reuse': Object.fromEntries(
+    ['daemonSet', 'monitor', 'prometheusRule', 'checks', 'compat', 'proxyProtocol', 'zone'].map((key) => [
+      key,
+      null,
+    ]),
+  ),
   'as little as possible': {
     replicas: 1,
     tests: { enabled: false },

@@ -21,7 +21,12 @@ steps:
     expect: { status: 200, headers: { x-infrabin-version: {{ quote .appVersion }} } }
 {{- end }}
 {{- end }}
-{{- if and (include "infrabin.hasRedis" .) (include "infrabin.testMayControl" .) }}
+{{- /* The test sends no PROXY header, so without a balancer in front it gets only the probes' routes. */}}
+{{- if and (eq (include "infrabin.proxyProtocol" .) "required") (not .Values.tests.base) }}
+  - name: a request without a PROXY header is refused (to test one with it, set tests.base to the balancer)
+    request: { path: / }
+    expect: { status: 400 }
+{{- else if and (include "infrabin.hasRedis" .) (include "infrabin.testMayControl" .) }}
   - name: Redis takes a bin
     request: { method: POST, path: /bins, json: { ttl: 2m } }
     within: 60s

@@ -1,6 +1,6 @@
 import type { Config } from '../../../config/schema.js'
 import { diagnose } from '../../../diagnose/diagnose.js'
-import { parseDiagnoseTarget } from '../../../diagnose/plan.js'
+import { planOf } from '../../../diagnose/plan.js'
 import type { Diagnosis } from '../../../diagnose/result.js'
 import { parseEgressRule } from '../../../lib/egress-rules.js'
 import { InputError, quote } from '../../../lib/errors.js'
@@ -25,7 +25,7 @@ export function causeOf({ status, cause, addresses }: Diagnosis): string {
 }
 
 function targetOf(target: string, config: Config, timeoutMs: number): Target {
-  const { shown, host } = parseDiagnoseTarget(target)
+  const { shown, host } = planOf({ target }, config)
   // The operator named this host, so the policy for callers' destinations gives way to one that allows just it.
   const outbound = new Outbound({ ...config, EGRESS_ALLOW: [parseEgressRule(host)], EGRESS_DENY: [] })
   const probe = async (signal: AbortSignal): Promise<Outcome> => {
