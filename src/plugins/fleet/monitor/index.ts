@@ -7,7 +7,7 @@ import { withDeadline } from '../../../lib/deadline.js'
 import { elapsedMs } from '../../../lib/durations.js'
 import { fromSetting } from '../../../lib/errors.js'
 import { lookup } from '../../../outbound/lookup.js'
-import { allPeers, LOOKUP_MS } from '../discovery.js'
+import { allPeers, LOOKUP_MS, type Peer } from '../discovery.js'
 import { PeerClient } from '../peer-client.js'
 import { PeerMonitor } from './peers.js'
 import { Results } from './results.js'
@@ -33,7 +33,8 @@ export function monitor(app: App, intervalMs: number): void {
     Math.min(limitMs, config.FLEET_TIMEOUT),
   )
   const name = parseHostPort(config.PEERS_DNS ?? API_SERVICE, 80).host
-  let listed: string[] = []
+  let listed = new Set<string>()
+  let fleet: Peer[] = []
 
   /** The lookup that finds the peers is also the probe of DNS. */
   async function discover(): Promise<void> {
@@ -48,8 +49,12 @@ export function monitor(app: App, intervalMs: number): void {
       { cause: cause ?? '', detail, duration_ms: elapsedMs(started) },
     )
     // The nameserver may be on the very node that is cut off, so without its word the known peers stay.
-    if (cause === null || cause === 'nxdomain') listed = addresses
-    await peers.update(allPeers(app, listed))
+    const isConclusive = cause === null || cause === 'nxdomain'
+    const differs = addresses.length !== listed.size || addresses.some((address) => !listed.has(address))
+    if (isConclusive && differs) listed = new Set(addresses)
+    // Building the list is the one step whose cost grows with the fleet, so DNS's is built only when it changes.
+    if (differs || listed.size === 0) fleet = allPeers(app, [...listed])
+    await peers.update(fleet)
   }
 
   async function attempt(job: () => Promise<void>): Promise<void> {
