@@ -4,15 +4,16 @@ import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { bins } from './bins.js'
 import { delays } from './delays.js'
-import { monitor } from './monitor.js'
+import { monitor, watch } from './monitor.js'
 import { readiness } from './readiness.js'
 import { soak } from './soak.js'
 import { startup } from './startup.js'
 import { steadiness } from './steadiness.js'
 import { CLIENT_CORE, peer } from './support/contenders.js'
 import { throughput } from './throughput.js'
+import { watch } from './watch.js'
 
-const MEASURES = { throughput, startup, delays, readiness, soak, steadiness, bins, monitor }
+const MEASURES = { throughput, startup, delays, readiness, soak, steadiness, bins, monitor, watch }
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -1,6 +1,6 @@
 import { choice } from '../config/setting.js'
 import type { DiagnoseOptions } from '../diagnose/options.js'
-import { parseDiagnoseTarget } from '../diagnose/plan.js'
+import { parseDiagnoseTarget } from '../diagnose/target.js'
 import { type AddressResult, CAUSES, type Cause, type Diagnosis } from '../diagnose/result.js'
 import { parseSpan } from '../lib/durations.js'
 import { isObject } from '../lib/json.js'
@@ -73,15 +73,12 @@ function wasNotSent({ code }: AddressResult): boolean {
 }
 
 /** Why a failure does not show the target to be blocked, if it does not. */
-function doubtAbout({ dns, addresses, timeout_ms }: Diagnosis, accepted: Cause[]): string | undefined {
+function doubtAbout({ dns, addresses }: Diagnosis, accepted: Cause[]): string | undefined {
   const tried = addresses.filter((address) => !wasNotSent(address))
   if (tried.length === 0) return 'nothing was sent to the target, so that does not count as blocked'
-  if (tried.some(({ cause }) => !cause || !accepted.includes(cause))) return 'a connection was made'
-  if (addresses.length < (dns?.addresses.length ?? 0)) return 'not all of its addresses were tried'
-  const wasCutShort = tried.some(
-    ({ cause, tcp }) => cause === 'connect_timeout' && tcp.duration_ms < timeout_ms / 2,
-  )
-  return wasCutShort ? 'the lookup used up most of the timeout' : undefined
+  const other = tried.find(({ cause }) => !cause || !accepted.includes(cause))
+  if (other) return `${other.cause} does not count as blocked`
+  return addresses.length < (dns?.addresses.length ?? 0) ? 'not all of its addresses were tried' : undefined
 }
 
 function judge({ reachable, causes }: ConnectPlan, subject: string, found: Diagnosis | string): Finding {

@@ -1,5 +1,4 @@
-import { loadConfig } from '../config/load.js'
-import type { Config, Environment } from '../config/schema.js'
+import { outboundConfig } from '../check/network.js'
 import { diagnose } from '../diagnose/diagnose.js'
 import type { DiagnoseOptions } from '../diagnose/options.js'
 import { waterfall } from '../diagnose/waterfall.js'
@@ -46,12 +45,6 @@ function parseHeaders(lines: string[]): Record<string, string[]> {
   for (const [name, value] of named('--header', () => lines.map(splitHeader)))
     headers.set(name, [...(headers.get(name) ?? []), value])
   return Object.fromEntries(headers)
-}
-
-/** Only the variables for outbound connections are read: a shell's PORT or HOST means something else. */
-function outboundConfig(environment: Environment): Config {
-  const relevant = /^(DIAGNOSE_|EGRESS_|RESOLV_CONF$|HOSTS_FILE$|(HTTPS?|NO)_PROXY$)/i
-  return loadConfig(Object.fromEntries(Object.entries(environment).filter(([name]) => relevant.test(name))))
 }
 
 function optionsOf(given: Arguments<keyof typeof SYNTAX.flags>): DiagnoseOptions {

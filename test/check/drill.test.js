@@ -155,7 +155,7 @@ t.test('connect tells blocked from reached, and from not tried', async (t) => {
     [closed, { reachable: true }, /^connection_refused/],
     [closed, { ...blocked, cause: 'connect_timeout' }, /^connection_refused/],
     [closed, { cause: ['connect_timeout', 'connection_refused'] }],
-    [closing, blocked, /a connection was made/],
+    [closing, blocked, /closed_after_connect does not count as blocked/],
     [closing, { ...blocked, cause: 'closed_after_connect' }],
     ['nowhere.test:80', blocked, /does not count as blocked/],
     [closed, blocked, /^egress_denied.*does not count as blocked/s, { EGRESS_DENY: '127.0.0.1' }],
