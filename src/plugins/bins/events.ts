@@ -17,8 +17,14 @@ import type { NextChange } from './watchers.js'
 const MAX_BYTES = 256 * 1024
 const PAGE = { order: 'oldest', limit: 100, maxBytes: MAX_BYTES } as const
 
-/** The next request, or how many have left the bin unseen and the number of the last of them. */
-type FeedItem = Page['requests'][number] | { missed: number; number: number }
+/** Requests that left the bin before a stream could send them. With a `message`, Redis lost them, and maybe more. */
+interface Gap {
+  missed: number
+  message?: string
+}
+
+/** The next request, or a gap and the number at which it ends. */
+type FeedItem = Page['requests'][number] | (Gap & { number: number })
 
 class BinReplaced extends Error {
   override message = 'the bin was deleted or expired, and another now has its name'
@@ -34,7 +40,7 @@ class Feed {
 
   constructor(
     private readonly fetchPage: (query: PageQuery) => Promise<Page>,
-    private readonly bin: StoredBin,
+    private bin: StoredBin,
     /** The number of the last request that was read. */
     public position: number,
   ) {}
@@ -53,11 +59,12 @@ class Feed {
     for (let more = true; more; ) {
       const page = await this.fetchPage({ ...PAGE, beyond: this.position })
       if (page.bin.epoch !== this.bin.epoch) throw new BinReplaced()
+      this.bin = page.bin
       for (const request of page.requests) {
         yield* this.announcedUpTo(request.number - 1)
         if (request.number > this.position) yield* this.pass(request)
       }
-      if (!page.more) yield* this.announcedUpTo(page.bin.received)
+      if (!page.more) yield* this.announcedUpTo(page.bin.last)
       more = page.more
     }
   }
@@ -68,11 +75,21 @@ class Feed {
       const next = this.announced.get(this.position + 1)
       if (next) yield* this.pass(next)
       else if (this.position >= last) return
-      else {
-        const number = Math.min(last + 1, ...this.announced.keys()) - 1
-        yield* this.pass({ missed: number - this.position, number })
-      }
+      else yield* this.pass(this.gapUpTo(Math.min(last + 1, ...this.announced.keys()) - 1))
     }
+  }
+
+  /** Numbers that the bin skipped are a gap of their own, of unknown size. */
+  private gapUpTo(last: number): FeedItem {
+    const { position, bin } = this
+    const skip = bin.skips.find(({ to }) => to > position)
+    if (!skip || skip.from > position) {
+      const number = Math.min(last, skip?.from ?? last)
+      return { missed: number - position, number }
+    }
+    const kept = formatRequestId({ epoch: bin.epoch, number: skip.from })
+    const message = `Redis may have lost requests after ${kept} in a failover or a restart`
+    return { missed: position - skip.from, message, number: Math.min(last, skip.to) }
   }
 
   private *pass(item: FeedItem): Generator<FeedItem> {
@@ -90,8 +107,7 @@ class Feed {
 interface BinEvents {
   ready: Bin
   request: CapturedRequest
-  /** Requests that left the bin before this stream could send them. */
-  gap: { missed: number }
+  gap: Gap
   unreadable: Unreadable
   /** The store cannot be read just now. The stream stays open, and catches up afterwards. */
   unavailable: { message: string }
@@ -109,11 +125,11 @@ const EventsQuery = Closed({
 
 /** The number of the last request that the client has. */
 function startOf(bin: StoredBin, after: string | undefined): number {
-  if (after === undefined) return bin.received
+  if (after === undefined) return bin.last
   if (after === '0') return 0
   const { epoch, number } = parseRequestId(after)
   // After a request of an earlier bin with this name, all of this one's are new.
-  return epoch === bin.epoch ? Math.min(number, bin.received) : 0
+  return epoch === bin.epoch ? Math.min(number, bin.last) : 0
 }
 
 async function follow(
@@ -133,7 +149,7 @@ async function follow(
   while (!stream.signal.aborted) {
     try {
       for await (const item of feed.read()) {
-        if ('missed' in item) send('gap', { missed: item.missed }, item.number)
+        if ('missed' in item) send('gap', { missed: item.missed, message: item.message }, item.number)
         else if ('newerFormat' in item) send('unreadable', presentUnreadable(item), item.number)
         else {
           const json = jsonPieces(await presentRequest(bin.id, item, reply))

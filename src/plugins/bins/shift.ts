@@ -1,7 +1,9 @@
+import type { Http2ServerRequest } from 'node:http2'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
 import { clampDelay } from '../../core/response/clamp.js'
-import { clientSignal, hasClientLeft } from '../../core/response/replies.js'
+import { clientSignal, hasClientLeft, pause } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { withDeadline } from '../../lib/deadline.js'
 import { parseDuration } from '../../lib/durations.js'
@@ -15,6 +17,22 @@ import { type Claim, DELIVERY_MS } from './store/store.js'
 const ShiftQuery = Closed({
   wait: Type.String({ default: '0', description: 'How long to wait for a request, at most MAX_DELAY' }),
 })
+
+/** A caller that sends a shift and closes at once has this long to do so. One that keeps its connection waits once. */
+const FIRST_SHIFT_MS = 25
+
+/**
+ * The kernel takes an answer for a connection that its caller has closed, so the close must be read first. It may be
+ * waiting already, as after the pod stood still. The second turn of the event loop follows a full poll of the sockets.
+ */
+async function readPendingClose(): Promise<void> {
+  await nextTurn()
+  await nextTurn()
+}
+
+function connectionOf({ request: { raw } }: FastifyReply): object {
+  return (raw as unknown as Partial<Http2ServerRequest>).stream?.session ?? raw.socket
+}
 
 /** The request leaves the bin only once the whole answer has gone out. Any other end puts it back. */
 function settleWithResponse(claim: Claim, reply: FastifyReply): void {
@@ -39,6 +57,7 @@ function settleWithResponse(claim: Claim, reply: FastifyReply): void {
 
 export const shift: Routes = (app) => {
   const { store, watchers } = app.bins
+  const proven = new WeakSet<object>()
 
   const claimOldest = (id: string, reply: FastifyReply): Promise<Claim | undefined> => {
     const fetch = async (): Promise<Claim | undefined> => {
@@ -75,11 +94,16 @@ export const shift: Routes = (app) => {
     async ({ params: { id }, query }, reply) => {
       const wanted = named('wait', () => parseDuration(query.wait))
       const wait = clampDelay(reply, wanted)
+      const connection = connectionOf(reply)
+      if (!proven.has(connection)) await pause(reply, FIRST_SHIFT_MS)
+      proven.add(connection)
 
       const claim =
         (await claimOldest(id, reply)) ?? (wait > 0 ? await waitForClaim(id, wait, reply) : undefined)
       if (!claim) return reply.code(204).send()
-      return sendPresented(reply, await presentRequest(id, claim.request, reply))
+      const presented = await presentRequest(id, claim.request, reply)
+      await readPendingClose()
+      return sendPresented(reply, presented)
     },
   )
 }

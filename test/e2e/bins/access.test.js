@@ -1,8 +1,10 @@
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { COMMANDS, SCRIPTS } from '../../../dist/plugins/bins/store/redis/lua.js'
 import { makeBin } from '../../plugins/bins/suite/client.js'
 import { certificate } from '../../support/certificates.js'
-import { tempDir } from '../../support/files.js'
+import { ROOT, tempDir } from '../../support/files.js'
 import { serveProcess } from '../../support/process.js'
 import { freePort } from '../../support/servers.js'
 import { serve } from '../../support/service.js'
@@ -52,6 +54,50 @@ t.test('an ACL user needs only the keys infrabin:*, and is told what the channel
   await service.logged(/&infrabin:\*/)
   t.equal((await bin.send('x')).status, 200)
   t.strictSame(await stream.bodies(1), ['x'])
+})
+
+async function serveAs(t, redis, ...rules) {
+  await redis.client.acl('SETUSER', 'bins', 'reset', 'on', '>sesame', ...rules)
+  return serve(t, { REDIS_URL: `redis://bins:sesame@127.0.0.1:${redis.port}/1` })
+}
+
+t.test("the manual's ACL is enough, and has every command of the scripts", async (t) => {
+  const rules = /ACL SETUSER \S+ on \S+ ([^`]+)/
+    .exec(readFileSync(join(ROOT, 'docs/bins.md'), 'utf8'))[1]
+    .match(/[^\s'\\]+/g)
+  const used = new Set(
+    Object.values(SCRIPTS)
+      .join()
+      .match(/(?<=')([HZ][A-Z]+|UNLINK)(?=')/g),
+  )
+  t.strictSame([...used].sort(), COMMANDS)
+  t.strictSame(
+    COMMANDS.filter((command) => !rules.includes(`+${command.toLowerCase()}`)),
+    [],
+  )
+
+  const redis = await redisServer(t)
+  const bin = await makeBin(await serveAs(t, redis, ...rules))
+  const stream = await bin.watch(t)
+  await bin.fill('a', 'b')
+  t.strictSame(await stream.bodies(2), ['a', 'b'])
+  t.equal((await bin.shift()).json.body, 'a')
+  t.strictSame(await bin.bodies(), ['b'])
+  t.notMatch(JSON.stringify(await redis.client.acl('LOG')), /"object","(?!client)/, 'nothing was refused')
+})
+
+t.test('what an ACL lacks is named, before any request', async (t) => {
+  for (const [rules, cure] of [
+    ['~infrabin:* +@read +@write +@scripting +@pubsub +@connection', /forbids TIME .*add \+time to/],
+    ['~infrabin:* +@all -unlink -zadd', /add \+unlink \+zadd to/],
+    ['~infrabin:* +@all -@scripting', /add \+eval(sha)? to/],
+    ['~other:* +@all', /add ~infrabin:\* to/],
+  ]) {
+    const service = await serveAs(t, await redisServer(t), ...rules.split(' '))
+    await service.logged(cure)
+    t.equal(await service.metric('infrabin_redis_up'), 0, rules)
+    t.match(await service.post('/bins'), { status: 503, text: /its ACL forbids .*; add [+~]/ })
+  }
 })
 
 t.test('databases keep installations apart, and a missing one is not taken for 0', async (t) => {

@@ -27,6 +27,13 @@ function withVersion2(key, field) {
   return dump
 }
 
+/** Without the name of the server, which every pod notes. */
+async function dataIn({ redis }) {
+  const dump = await dumpOf(redis.client)
+  delete dump['infrabin:store'].hash.server
+  return dump
+}
+
 const REFUSED = { status: 503, text: /format version 2.*newer infrabin.*left as it is/ }
 
 t.test('data of format version 1 opens whole, and can be used further', async (t) => {
@@ -63,7 +70,7 @@ t.test('what is written as version 1 has the keys and fields of the fixture', as
   const service = await serveDump(t, {})
   await (await makeBin(service, { id: 'jobs' })).fill('a', 'b')
   await service.app.bins.store.claim('jobs')
-  const written = await dumpOf(service.redis.client)
+  const written = await dataIn(service)
   t.strictSame(
     Object.keys(written),
     Object.keys(DUMP).filter((key) => !/hooks|empty|gone/.test(key)),
@@ -93,7 +100,7 @@ t.test('a request of a newer version is named, and neither shifted, dropped nor 
   const stream = await bin.watch(t, '?after=0')
   await stream.seen('request', 3)
   t.match(await stream.seen('unreadable'), [{ data: unreadable }])
-  t.strictSame(await dumpOf(service.redis.client), dump)
+  t.strictSame(await dataIn(service), dump)
 })
 
 t.test('a bin of a newer version is not replaced, deleted or expired', async (t) => {
@@ -110,7 +117,7 @@ t.test('a bin of a newer version is not replaced, deleted or expired', async (t)
   ])
     t.match(await answer, REFUSED)
   t.match((await service.request('/bins')).json, { bins: { length: 2 }, unreadable: [{ id: 'hooks' }] })
-  t.strictSame(await dumpOf(service.redis.client), dump)
+  t.strictSame(await dataIn(service), dump)
 })
 
 t.test('a whole store of a newer version is left alone', async (t) => {

@@ -1,3 +1,5 @@
+import { once } from 'node:events'
+import { connect } from 'node:net'
 import t from 'tap'
 import { binOn, makeBin, watchers } from '../../plugins/bins/suite/client.js'
 import { binWithLargeRequest, stalledShift } from '../../plugins/bins/suite/shift.js'
@@ -94,6 +96,21 @@ t.test('a request returns to its bin when its pod dies in the middle of the shif
   t.equal((await bin.shift()).json.body_size, 9_000_000)
 })
 
+t.test('a caller who gives up while the pod is stopped takes nothing', async (t) => {
+  for (const env of [{}, { REDIS_URL: (await redisServer(t)).url }]) {
+    const pod = await serveProcess(t, env)
+    const bin = await makeBin(pod)
+    await bin.send('kept')
+    pod.child.kill('SIGSTOP')
+    const socket = connect(pod.port, '127.0.0.1')
+    socket.write(`POST ${bin.path}/shift HTTP/1.1\r\nHost: a\r\n\r\n`, () => socket.destroy())
+    await once(socket, 'close')
+    pod.child.kill('SIGCONT')
+    await pod.logged({ path: `${bin.path}/shift` })
+    t.equal((await bin.shift('10s')).json?.body, 'kept')
+  }
+})
+
 t.test('a shift that the drain cuts off puts its request back before the pod exits', async (t) => {
   const redis = await redisServer(t)
   const leaving = await serveProcess(t, { REDIS_URL: redis.url, SHUTDOWN_TIMEOUT: '100ms' })
@@ -106,13 +123,25 @@ t.test('a shift that the drain cuts off puts its request back before the pod exi
 
 t.test('a Redis at its maxmemory refuses captures, and shifts still empty it', async (t) => {
   const redis = await redisServer(t)
-  const bin = await makeBin(await serve(t, { REDIS_URL: redis.url }))
+  const service = await serve(t, { REDIS_URL: redis.url })
+  const bin = await makeBin(service)
   await bin.send('kept')
   await redis.client.config('SET', 'maxmemory', '1')
+  await service.logged(/maxmemory; shift/)
+  t.equal(await service.metric('infrabin_redis_up'), 0)
   t.match(await bin.send('x'), { status: 507, text: /maxmemory/ })
   t.strictSame(await bin.bodies(), ['kept'])
   t.equal((await bin.shift()).json.body, 'kept')
   t.hasStrict(await bin.info(), { count: 0, bytes: 0, received: 1 })
+  await redis.client.config('SET', 'maxmemory', '0')
+  await until(async () => (await service.metric('infrabin_redis_up')) === 1)
+})
+
+t.test('a Redis that refuses writes for want of replicas does not count as up', async (t) => {
+  const redis = await redisServer(t, ['--min-replicas-to-write', 1])
+  const service = await serve(t, { REDIS_URL: redis.url })
+  await service.logged(/min-replicas-to-write/)
+  t.equal(await service.metric('infrabin_redis_up'), 0)
 })
 
 t.test('an expired bin leaves Redis, bytes and all, without anyone asking for it', async (t) => {

@@ -126,7 +126,18 @@ class MemoryBins {
     const now = Date.now()
     const times = { createdAt: now, usedAt: now, expiresAt: now + ttlMs }
     const bin: MemoryBin = {
-      state: { id, epoch, response, ...times, count: 0, received: 0, dropped: 0, bytes: 0 },
+      state: {
+        id,
+        epoch,
+        response,
+        ...times,
+        count: 0,
+        received: 0,
+        dropped: 0,
+        bytes: 0,
+        last: 0,
+        skips: [],
+      },
       log: new RequestLog(),
       expiry: setTimeout(() => this.expire(bin), ttlMs).unref(),
     }
@@ -227,10 +238,11 @@ export function memoryStore(app: Pick<App, 'config' | 'identity'>): BinStore {
       for (const request of dropped) discard(bin, request)
 
       const { epoch, response } = state
-      const number = ++state.received
+      const number = ++state.last
       const request = { epoch, number, facts, body: owned(body), replays: [], claimed: false }
       bin.log.push(request)
       state.count++
+      state.received++
       state.dropped += dropped.length
       bins.account(bin, size)
       bins.touch(bin)

@@ -30,10 +30,13 @@ export interface StoredBin extends Omit<NewBin, 'ttlMs'> {
   expiresAt: number
   usedAt: number
   count: number
-  /** Also the number of the newest request. */
   received: number
   dropped: number
   bytes: number
+  /** The next request gets the number after this. */
+  last: number
+  /** Where numbers were left out, after `from` and up to `to`, because the store may have lost requests that had them. */
+  skips: { from: number; to: number }[]
 }
 
 interface NewRequest {

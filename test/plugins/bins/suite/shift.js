@@ -56,6 +56,26 @@ export function shiftTests(t, serve) {
     t.strictSame(await bin.bodies(), ['kept'])
   })
 
+  t.test('a shift that is sent and closed at once takes nothing', async (t) => {
+    const service = await serve(t)
+    const bin = await makeBin(service)
+    await bin.send('kept')
+    for (const isReused of [false, true]) {
+      for (const close of ['end', 'destroy', 'resetAndDestroy']) {
+        const socket = connect(service.port, '127.0.0.1').on('error', () => {})
+        await once(socket, 'connect')
+        if (isReused) {
+          socket.write('POST /bins/none/shift HTTP/1.1\r\nHost: a\r\n\r\n')
+          await once(socket, 'data')
+        }
+        socket.write(`POST ${bin.path}/shift HTTP/1.1\r\nHost: a\r\n\r\n`)
+        await once(socket[close]().resume(), 'close')
+        t.equal((await bin.shift('10s')).json?.body, 'kept', `${close}, reused: ${isReused}`)
+        await bin.send('kept')
+      }
+    }
+  })
+
   t.test('a request whose answer is cut off returns to its place', async (t) => {
     const service = await serve(t)
     const bin = await binWithLargeRequest(service)

@@ -23,11 +23,25 @@ const EXPLANATIONS: [RegExp, string][] = [
   [/^WRONGPASS|^ERR invalid password/, 'it refused the user or password'],
   [/READONLY/, 'it is a read-only replica; name the primary'],
   [/\bOOM /, 'it is at its maxmemory; shift or delete requests, or raise that above BINS_MAX_SIZE'],
+  [/MISCONF/, 'it refuses writes because it cannot save to its disk (MISCONF); see its log'],
+  [/NOREPLICAS/, 'it refuses writes because it has fewer replicas than its min-replicas-to-write'],
+  [/^MOVED|CLUSTERDOWN|non local key/, 'it is in cluster mode, which is not supported'],
+  [/(NOPERM|script).* access .*\bkeys?\b/, 'its ACL forbids the keys (NOPERM); add ~infrabin:* to it'],
   [/DB index is out of range/, 'it has no database with that number'],
 ]
 
+/** The commands that an ACL refused, as Redis names one that the pod sent, or as the scripts name theirs. */
+function forbiddenCommands(said: string): string[] | undefined {
+  if (!/NOPERM(?!.* access )|can't run this command|no permissions to run/.test(said)) return undefined
+  const [, ours, its] = /\(in ([A-Z ]+)\)|run the '([\w|]+)'/.exec(said) ?? []
+  return (ours ?? its)?.toLowerCase().split(' ')
+}
+
 function explain(cause: unknown, secrets: string[]): string {
   const said = messageOf(cause)
+  const forbidden = forbiddenCommands(said)
+  if (forbidden)
+    return `its ACL forbids ${forbidden.join(', ').toUpperCase()} (NOPERM); add +${forbidden.join(' +')} to it`
   const known = EXPLANATIONS.find(([pattern]) => pattern.test(codeOf(cause) ?? said))
   // Redis quotes the arguments of a command that it does not know, AUTH among them, and may cut them short.
   const withoutArguments = said.replace(/, with args beginning with.*/s, '')
@@ -61,12 +75,12 @@ export class Connection {
   /** Why the connection is not ready, as far as is known. */
   private lastError: unknown
   private readonly watchdog: NodeJS.Timeout
-  /** Calls wait for the very first attempt, or a pod's first request could fail with Redis in good health. */
+  /** Calls wait for an attempt that no outage caused, or they could fail with Redis in good health. */
   private starting: Promise<void> | undefined
 
   constructor(
     private readonly address: RedisAddress,
-    timeoutMs: number,
+    private readonly timeoutMs: number,
     options: Pick<RedisOptions, 'scripts'> = {},
   ) {
     const { host, port, username, password, tls } = address
@@ -80,7 +94,12 @@ export class Connection {
       retryStrategy: () => RECONNECT_MS,
       maxLoadingRetryTime: RECONNECT_MS,
       // After a failover, the name leads to the new primary only on a new connection.
-      reconnectOnError: (error) => error.message.includes('READONLY'),
+      reconnectOnError: (error) => {
+        if (!error.message.includes('READONLY')) return false
+        this.lastError = error
+        this.waitForAttempt()
+        return true
+      },
       // A command is never queued or sent twice: a repeated capture would be stored twice.
       enableOfflineQueue: false,
       maxRetriesPerRequest: 0,
@@ -90,33 +109,47 @@ export class Connection {
     this.redis
       .on('error', (error) => (this.lastError = error))
       .on('ready', () => (this.lastError = undefined))
-    this.starting = new Promise<void>((resolve) => {
-      this.redis.once('ready', resolve).once('close', resolve)
-      setTimeout(resolve, timeoutMs * 2).unref()
-    }).then(() => (this.starting = undefined))
+    this.waitForAttempt()
     this.watchdog = this.watchForSilence(timeoutMs)
   }
 
   /** Runs a command, or throws a `RedisFailure`. */
   async send<T>(command: (redis: Redis) => Promise<T>): Promise<T> {
     if (this.starting) await this.starting
-    if (this.redis.status !== 'ready') throw new RedisFailure(this.address, this.cause(), false)
-    if (this.pending >= MAX_PENDING)
-      throw new RedisFailure(this.address, `${MAX_PENDING} commands are waiting for it`, false)
+    if (this.redis.status !== 'ready') throw this.failure(this.cause())
+    if (this.pending >= MAX_PENDING) throw this.failure(`${MAX_PENDING} commands are waiting for it`)
     this.pending++
     try {
       return await command(this.redis)
     } catch (error) {
       const answered = error instanceof Error && error.name === 'ReplyError'
-      throw new RedisFailure(this.address, answered ? error : this.cause(), !answered)
+      throw this.failure(answered ? error : this.cause(), !answered)
     } finally {
       this.pending--
     }
   }
 
+  failure(cause: unknown, inDoubt = false): RedisFailure {
+    return new RedisFailure(this.address, cause, inDoubt)
+  }
+
   close(): void {
     clearInterval(this.watchdog)
     this.redis.disconnect()
+  }
+
+  private waitForAttempt(): void {
+    this.starting ??= new Promise<void>((resolve) => {
+      const done = (): void => {
+        clearTimeout(timer)
+        this.redis.off('connecting', follow).off('ready', done).off('close', done).off('end', done)
+        this.starting = undefined
+        resolve()
+      }
+      const follow = (): void => void this.redis.once('ready', done).once('close', done)
+      const timer = setTimeout(done, RECONNECT_MS + this.timeoutMs * 2).unref()
+      this.redis.once('connecting', follow).once('end', done)
+    })
   }
 
   private cause(): unknown {

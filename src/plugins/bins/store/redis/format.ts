@@ -17,9 +17,14 @@ export function texts(reply: Reply): string[] {
 /** Reads what `binRow` in the scripts gives. */
 export function readBin(row: Reply): StoredBin {
   const [, id = '', epoch = '', response = '', ...numbers] = texts(row)
-  const [createdAt = 0, expiresAt = 0, usedAt = 0, count = 0, received = 0, dropped = 0, bytes = 0] =
+  const skips = [...(numbers.pop() ?? '').matchAll(/(\d+)-(\d+)/g)].map(([, from, to]) => ({
+    from: Number(from),
+    to: Number(to),
+  }))
+  const [createdAt = 0, expiresAt = 0, usedAt = 0, count = 0, last = 0, dropped = 0, bytes = 0, skipped = 0] =
     numbers.map(Number)
-  return { id, epoch, response, createdAt, expiresAt, usedAt, count, received, dropped, bytes }
+  const received = last - skipped
+  return { id, epoch, response, createdAt, expiresAt, usedAt, count, received, dropped, bytes, last, skips }
 }
 
 export function readListedBin(row: Reply): StoredBin | Newer<{ id: string }> {

@@ -68,7 +68,7 @@ function startMaintenance(app: App, scripts: Scripts, claims: Claims, subscriber
   const { connection } = scripts
   const up = new Gauge({
     name: 'infrabin_redis_up',
-    help: 'Whether bins could use Redis at the last try (1) or not (0).',
+    help: 'Whether Redis would take a capture (1), or is away, read-only or full (0). Checked each second.',
     registers: [app.metrics.registry],
   })
   let goodRounds = 0
@@ -91,10 +91,18 @@ function startMaintenance(app: App, scripts: Scripts, claims: Claims, subscriber
     // Nothing else would show that the subscriber's connection has died.
     subscriber.connection.send((redis) => redis.ping()).catch(() => {})
     await claims.retry()
-    const problem = await scripts
-      .run('maintenance', goodRounds >= GRACE_ROUNDS ? 'leases' : '')
-      .then(() => '', messageOf)
-    goodRounds = problem ? 0 : goodRounds + 1
+    const problem = await scripts.run('maintenance', goodRounds >= GRACE_ROUNDS ? 'leases' : '').then(
+      (reply) => {
+        // Claims can be settled in a Redis that is full.
+        goodRounds++
+        const [full] = texts(reply)
+        return full ? connection.failure(full).message : ''
+      },
+      (error) => {
+        goodRounds = 0
+        return messageOf(error)
+      },
+    )
     await report(problem)
     busy = false
   }

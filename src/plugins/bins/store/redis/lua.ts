@@ -14,10 +14,17 @@ local function binKey(id) return 'infrabin:bin:' .. id end
 local function orderKey(id) return 'infrabin:order:' .. id end
 local function requestsKey(id) return 'infrabin:requests:' .. id end
 
-local call = redis.call
+-- Redis's own error does not say which command an ACL refused.
+local function call(command, ...)
+  local reply = redis.pcall(command, ...)
+  if type(reply) == 'table' and reply.err then error(reply.err .. ' (in ' .. command .. ')', 0) end
+  return reply
+end
+
 local database, channels = ARGV[1], ARGV[2]
 local maxBins, maxRequests, maxBytes = tonumber(ARGV[3]), tonumber(ARGV[4]), tonumber(ARGV[5])
-local args = { unpack(ARGV, 6) }
+local reconnected = ARGV[6] == '1'
+local args = { unpack(ARGV, 7) }
 -- Chosen here, because a client whose SELECT fails carries on in database 0.
 if database ~= '0' then call('SELECT', database) end
 
@@ -27,7 +34,7 @@ local time = call('TIME')
 local micros = time[1] * 1000000 + time[2]
 local now = math.floor(micros / 1000)
 
-local store = call('HMGET', STORE, 'format', 'bytes')
+local store = call('HMGET', STORE, 'format', 'bytes', 'server')
 if tonumber(store[1] or FORMAT) > FORMAT then return { 'newer_store', store[1] } end
 local totalBytes = tonumber(store[2] or 0)
 
@@ -82,7 +89,8 @@ end
 
 local function binRow(bin)
   return { bin.format, bin.id, bin.epoch, bin.response, bin.created_at, bin.expires_at, bin.used_at,
-    bin.count, bin.received, bin.dropped, call('HGET', BYTES, bin.id) or '0' }
+    bin.count, bin.received, bin.dropped, call('HGET', BYTES, bin.id) or '0', bin.skipped or '0',
+    bin.skips or '' }
 end
 
 local function noRoom(needed, freed)
@@ -106,6 +114,40 @@ local function create(id, epoch, ttl, response, reserve)
   account(id, #response)
   touch(id)
   return open(id)
+end
+`
+
+/** The least that a bin's numbers skip, and how many of its skips a bin remembers. */
+const SKIP = { least: 1_000_000, kept: 10 }
+
+/**
+ * After a failover or a restart, Redis may lack the last captures, whose senders have their ids. So when the server is
+ * another, every bin skips to its age in microseconds, which no count of captures can have reached.
+ */
+const FAILOVER = `
+local function skipNumbers(id)
+  local bin = call('HMGET', binKey(id), 'format', 'received', 'created_at', 'skipped', 'skips')
+  if tonumber(bin[1]) ~= FORMAT then return end
+  local to = math.max(bin[2] + ${SKIP.least}, micros - bin[3] * 1000)
+  local skips = {}
+  for skip in string.gmatch(bin[5] or '', '%S+') do skips[#skips + 1] = skip end
+  skips[#skips + 1] = bin[2] .. '-' .. int(to)
+  call('HSET', binKey(id), 'received', int(to), 'skipped', int((bin[4] or 0) + to - bin[2]),
+    'skips', table.concat(skips, ' ', math.max(1, #skips - ${SKIP.kept - 1})))
+  announce(id)
+end
+
+local function checkServer()
+  local info = redis.pcall('INFO', 'server')
+  local server = type(info) == 'string' and string.match(info, 'run_id:(%w+)')
+  -- Where INFO is forbidden, any new connection may lead to another server.
+  if server and server == store[3] or not (server or reconnected) then return end
+  -- A first write that takes no memory lets the rest through at maxmemory.
+  call('HDEL', STORE, 'server')
+  if server then call('HSET', STORE, 'server', server) end
+  if store[3] or not server then
+    for _, id in ipairs(call('ZRANGE', EXPIRY, 0, -1)) do skipNumbers(id) end
+  end
 end
 `
 
@@ -177,8 +219,15 @@ end
 /** After this long, the pod that holds a claim is taken for dead. */
 const LEASE_MS = DELIVERY_MS + 10_000
 
+/** The commands that the scripts cannot do without, apart from SELECT and TIME, with which each begins. */
+export const COMMANDS = [
+  ...['HDEL', 'HGET', 'HGETALL', 'HINCRBY', 'HMGET', 'HSET', 'HSETNX', 'UNLINK', 'ZADD', 'ZCARD', 'ZRANGE'],
+  ...['ZRANGEBYSCORE', 'ZREM', 'ZREMRANGEBYRANK', 'ZREVRANGE', 'ZREVRANGEBYSCORE', 'ZSCORE'],
+]
+
 export const SCRIPTS = {
-  createBin: `${COMMON}
+  createBin: `${COMMON}${FAILOVER}
+checkServer()
 local id, epoch, ttl, response = unpack(args)
 local bin, refusal = open(id)
 if bin then return { 'taken' } end
@@ -205,7 +254,8 @@ if not bin then return refusal end
 removeBin(bin.id)
 return { 'ok' }`,
 
-  appendRequest: `${COMMON}${REQUESTS}
+  appendRequest: `${COMMON}${FAILOVER}${REQUESTS}
+checkServer()
 local id, facts, body, newEpoch, ttl, response = unpack(args)
 local size = #facts + #body
 local bin, refusal = open(id)
@@ -309,11 +359,24 @@ return { 'ok' }`,
 release(args[2])
 return { 'ok' }`,
 
-  maintenance: `${COMMON}${REQUESTS}
+  maintenance: `${COMMON}${FAILOVER}${REQUESTS}
+local forbidden = {}
+for command in string.gmatch('${COMMANDS.join(' ')}', '%S+') do
+  -- Redis 6 has no such function.
+  local asked, allowed = pcall(function() return redis.acl_check_cmd(command, STORE) end)
+  if asked and not allowed then forbidden[#forbidden + 1] = command end
+end
+if #forbidden > 0 then return { err = 'NOPERM (in ' .. table.concat(forbidden, ' ') .. ')' } end
+
+-- This changes nothing once it is set, but is refused whenever a capture would be. A full Redis is still cleaned up.
+local probe = redis.pcall('HSETNX', STORE, 'format', FORMAT)
+local refused = type(probe) == 'table' and probe
+if refused and not string.find(refused.err, 'OOM ') then return refused end
+checkServer()
 expireAll()
 local claims = args[1] == 'leases' and call('HGETALL', CLAIMS) or {}
 for i = 1, #claims, 2 do
   if tonumber(string.match(claims[i + 1], '^%d+') or now) < now then release(claims[i]) end
 end
-return { 'ok' }`,
+return { 'ok', refused and refused.err or '' }`,
 }

@@ -20,6 +20,9 @@ type Defined = Record<`${ScriptName}Buffer`, (...args: Argument[]) => Promise<Re
 const FETCHES: ScriptName[] = ['getRequest', 'pageRequests', 'claimOldest']
 const MAX_FETCHES = { running: 2, waiting: 10_000 }
 
+/** These look for a failover first. */
+const CHECK_SERVER: ScriptName[] = ['createBin', 'appendRequest', 'maintenance']
+
 /** A 503, so that during a rollout the sender's retry can reach a newer pod. */
 function newer(what: string, format: string): HttpError {
   return new HttpError(503, newerFormatMessage(what, Number(format)), { format_version: Number(format) })
@@ -44,6 +47,8 @@ export class Scripts {
   readonly connection: Connection
   private readonly errors: StoreErrors
   private readonly settings: Argument[]
+  /** How many connections have been made, and on which of them a script last looked for a failover. */
+  private readonly connections = { made: 0, checked: 1 }
   private readonly fetches = new Slots(
     MAX_FETCHES.running,
     MAX_FETCHES.waiting,
@@ -55,6 +60,7 @@ export class Scripts {
     const { BINS_MAX_COUNT, BINS_MAX_REQUESTS, BINS_MAX_SIZE, REDIS_TIMEOUT } = app.config
     const scripts = Object.entries(SCRIPTS).map(([name, lua]) => [name, { lua, numberOfKeys: 0 }])
     this.connection = new Connection(address, REDIS_TIMEOUT, { scripts: Object.fromEntries(scripts) })
+    this.connection.redis.on('ready', () => this.connections.made++)
     this.errors = new StoreErrors(app, 'redis')
     const { database } = address
     this.settings = [database, channelPrefix(database), BINS_MAX_COUNT, BINS_MAX_REQUESTS, BINS_MAX_SIZE]
@@ -63,9 +69,17 @@ export class Scripts {
   /** What follows the script's `ok`; any other answer is thrown. A script about one bin takes its id first. */
   async run(name: ScriptName, ...args: Argument[]): Promise<Reply> {
     const send = (): Promise<Reply> =>
-      this.connection.send((redis) =>
-        (redis as unknown as Defined)[`${name}Buffer`](...this.settings, ...args),
-      )
+      this.connection.send(async (redis) => {
+        const { made, checked } = this.connections
+        const reconnected = Number(made > checked)
+        const reply = await (redis as unknown as Defined)[`${name}Buffer`](
+          ...this.settings,
+          reconnected,
+          ...args,
+        )
+        if (CHECK_SERVER.includes(name)) this.connections.checked = made
+        return reply
+      })
     const reply = await (FETCHES.includes(name) ? this.fetches.run(send) : send())
     if (String(reply[0]) === 'ok') return reply.slice(1)
     throw errorFor(this.errors, String(args[0]), texts(reply))
