@@ -5,6 +5,8 @@ import { decodeText } from './text.js'
 
 /** Where a member of the outermost object lies. */
 type OnMember = (start: number, nameEnd: number, valueStart: number, end: number) => void
+/** Where an item of the outermost list lies. */
+type OnItem = (start: number, end: number) => void
 
 const code = (char: string): number => char.charCodeAt(0)
 const [QUOTE, BACKSLASH, COMMA, COLON, MINUS, PLUS, POINT, ZERO] = [...'"\\,:-+.0'].map(code)
@@ -20,6 +22,7 @@ class Scanner {
   constructor(
     private readonly bytes: Buffer,
     private readonly onMember?: OnMember,
+    private readonly onItem?: OnItem,
   ) {}
 
   document(): void {
@@ -45,11 +48,17 @@ class Scanner {
       do {
         this.skipSpace()
         if (close === CLOSE_OBJECT) this.member(depth)
-        else this.value(depth)
+        else this.item(depth)
         this.skipSpace()
       } while (this.accept(COMMA))
     }
     this.expect(close)
+  }
+
+  private item(depth: number): void {
+    const start = this.at
+    this.value(depth)
+    if (depth === 1) this.onItem?.(start, this.at)
   }
 
   private member(depth: number): void {
@@ -128,8 +137,8 @@ class Scanner {
  * Checks JSON in UTF-8 without building its value, which can take fifty times its size in memory and hold up the
  * process for a second. Returns how many values it holds.
  */
-export function scanJson(bytes: Buffer, onMember?: OnMember): number {
-  const scanner = new Scanner(bytes, onMember)
+export function scanJson(bytes: Buffer, onMember?: OnMember, onItem?: OnItem): number {
+  const scanner = new Scanner(bytes, onMember, onItem)
   scanner.document()
   return scanner.values
 }
