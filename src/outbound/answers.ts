@@ -50,11 +50,16 @@ export function showBody(answer: Answer): ShownBody {
 }
 
 /** `answered 503`, with the reason if the body gives one as we do (`message`) or as proxies do (plain text). */
-export function complaintOf(answer: Answer): string {
+export function complaintOf(answer: Answer, mask: (text: string) => string = String): string {
   const json = jsonOf(answer)
   const isPlain = /^text\/plain/i.test(headerValue(answer.headers, 'content-type') ?? '')
   const said = isObject(json) ? json.message : isPlain ? textOf(answer) : undefined
-  const words = typeof said === 'string' ? said.replace(/[\s\p{Cc}]+/gu, ' ').trim() : ''
+  const words =
+    typeof said === 'string'
+      ? mask(said)
+          .replace(/[\s\p{Cc}]+/gu, ' ')
+          .trim()
+      : ''
   const excerpt = words.length > EXCERPT_LENGTH ? `${words.slice(0, EXCERPT_LENGTH)}...` : words
   return `answered ${answer.status}${answer.status >= 400 && excerpt ? `: ${excerpt}` : ''}`
 }
