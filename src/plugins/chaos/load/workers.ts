@@ -30,6 +30,8 @@ export class Workers {
         const worker = new Worker(packageFile('dist/plugins/chaos/load/worker.js'), {
           workerData: job,
           execArgv: [],
+          // Else each thread would load what NODE_OPTIONS requires, such as injected instrumentation.
+          env: {},
         })
         const unwatch = onAbort(signal, () => void worker.terminate())
         worker.on('error', reject).on('message', (value: number) => {
