@@ -80,10 +80,15 @@ async function installed(t, ...specs) {
     'scenario.yaml': 'steps: [{ request: { path: /fibonacci/10 }, expect: { json: { response: 55 } } }]',
     'manual.test.js': documented('testing.md', 'js')[0],
   })
-  await run(t, 'npm', ['install', ...QUIET, ...specs, `@types/node@${devDependencies['@types/node']}`], {
-    cwd,
-    env,
-  })
+  await run(
+    t,
+    'npm',
+    ['install', '--engine-strict', ...QUIET, ...specs, `@types/node@${devDependencies['@types/node']}`],
+    {
+      cwd,
+      env,
+    },
+  )
   return cwd
 }
 
