@@ -25,12 +25,19 @@ export function reachedAddresses(text: string): Address[] {
   return [address, ipaddr.parse(address.kind() === 'ipv4' ? '127.0.0.1' : '::1')]
 }
 
+/** Addresses are judged as IPv4 when they are mapped, so a range within `::ffff:0:0/96` must be too. */
+function unmapped([address, bits]: Range): Range {
+  const isMapped = address instanceof ipaddr.IPv6 && address.isIPv4MappedAddress() && bits >= 96
+  return isMapped ? [address.toIPv4Address(), bits - 96] : [address, bits]
+}
+
 export function parseEgressRule(text: string): EgressRule {
   const [base = '', bits, ...rest] = text.split('/')
   const family = isIP(withoutBrackets(base))
   if (family) {
     const cidr = `${withoutBrackets(base)}/${bits ?? (family === 4 ? 32 : 128)}`
-    if (rest.length === 0 && ipaddr.isValidCIDR(cidr)) return { text, range: ipaddr.parseCIDR(cidr) }
+    if (rest.length === 0 && ipaddr.isValidCIDR(cidr))
+      return { text, range: unmapped(ipaddr.parseCIDR(cidr)) }
   } else if (/^[\w*.-]+$/.test(text) && (text === '*' || /[a-z]/i.test(text))) {
     return { text, matchesHost: glob(normalHost(text)) }
   }

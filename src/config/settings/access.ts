@@ -34,7 +34,7 @@ export const access = {
   DISABLED_ROUTES: setting(
     list(routePath),
     '',
-    'Routes to remove. Trailing parameters may be left out: `/env` removes `/env` and `/env/:name`.',
+    'Routes to remove. Trailing parameters may be left out: `/env` removes `/env` and `/env/:name`. `/load/*` removes `/load` and all below it.',
   ),
   EGRESS_ALLOW: setting(
     list(parseEgressRule),

@@ -9,13 +9,25 @@ interface RouteEntry {
   group: string
   access: 'open' | 'control'
   operational: boolean
-  disabled: boolean
+  readonly disabled: boolean
   schema: FastifySchema
+}
+
+const isVariable = (segment: string): boolean => /^[:*{]/.test(segment)
+
+/** `/load` for the entries `/load`, `/load/` and `/load/*`. */
+const stemOf = (entry: string): string => entry.replace(/\/\*?\/?$/, '')
+const hasWildcard = (entry: string): boolean => /\/\*\/?$/.test(entry)
+
+function isBelow(stem: string, template: string): boolean {
+  const [wanted, segments] = [stem.split('/'), template.split('/')]
+  return (
+    segments.length > wanted.length && names(stem || '/', segments.slice(0, wanted.length).join('/') || '/')
+  )
 }
 
 /** Whether a `DISABLED_ROUTES` entry names a template. `/env` names `/env` and `/env/:name`, but not `/env/all`. */
 function names(entry: string, template: string): boolean {
-  const isVariable = (segment: string): boolean => /^[:*{]/.test(segment)
   const wanted = entry.replace(/(.)\/$/, '$1').split('/')
   const segments = template.split('/')
   return (
@@ -37,17 +49,34 @@ export class RouteTable {
   add(route: RouteOptions): void {
     const { access, operational = false, aliasOf = route.url } = route.config ?? {}
     if (!access) throw new Error(`${route.method} ${route.url} must declare config.access as open or control`)
-    const disabled = this.disabledRoutes.some((entry) => names(entry, route.url) || names(entry, aliasOf))
     const { url, schema = {} } = route
+    const isDisabled = (): boolean =>
+      this.disabledRoutes.some((entry) => this.removes(entry, url) || this.removes(entry, aliasOf))
     const group = this.currentGroup
-    this.entries.push({ methods: [route.method].flat(), url, group, access, operational, disabled, schema })
-    route.schema = { ...schema, tags: [group], hide: disabled || schema.hide }
-    if (!disabled) return
+    this.entries.push({
+      ...{ methods: [route.method].flat(), url, group, access, operational, schema },
+      get disabled() {
+        return isDisabled()
+      },
+    })
+    route.schema = { ...schema, tags: [group] }
+    if (!isDisabled()) return
 
+    // A route that is added later can still spare this one, so each use asks again.
+    Object.defineProperty(route.schema, 'hide', { enumerable: true, get: () => isDisabled() || schema.hide })
     // The route stays in the router, so that no wildcard or fallback answers in its place.
-    route.onRequest = async () => {
-      throw new HttpError(404, `${url} is disabled on this pod (DISABLED_ROUTES)`)
+    const refuse = async (): Promise<void> => {
+      if (isDisabled()) throw new HttpError(404, `${url} is disabled on this pod (DISABLED_ROUTES)`)
     }
+    route.onRequest = [refuse, route.onRequest ?? []].flat()
+  }
+
+  /** `/load/*` removes all below `/load`, and that too. `/env/*` is itself a route's name, and so leaves `/env`. */
+  private removes(entry: string, template: string): boolean {
+    if (names(entry, template)) return true
+    if (!hasWildcard(entry)) return false
+    if (isBelow(stemOf(entry), template)) return true
+    return names(stemOf(entry), template) && !this.entries.some(({ url }) => names(entry, url))
   }
 
   /** Whether a route with this template has been added, and is not disabled. */
@@ -57,7 +86,17 @@ export class RouteTable {
 
   /** Entries of `DISABLED_ROUTES` that removed nothing. */
   unmatched(): string[] {
-    return this.disabledRoutes.filter((entry) => !this.entries.some(({ url }) => names(entry, url)))
+    return this.disabledRoutes.filter((entry) => !this.entries.some(({ url }) => this.removes(entry, url)))
+  }
+
+  /** For each entry, the routes below it that are still served, if there are any. */
+  leftovers(): string[] {
+    return this.disabledRoutes.flatMap((entry) => {
+      const stem = stemOf(entry)
+      const left = this.entries.filter(({ url, disabled }) => stem !== '' && !disabled && isBelow(stem, url))
+      const urls = [...new Set(left.map(({ url }) => url))].join(', ')
+      return urls ? `DISABLED_ROUTES: ${entry} leaves ${urls}; add ${stem}/* to remove all below it` : []
+    })
   }
 }
 
@@ -70,7 +109,7 @@ export function registerRouteTable(app: App): void {
   app.addHook('onReady', async () => {
     const problems = table.unmatched().map((entry) => `DISABLED_ROUTES: ${quote(entry)} matches no route`)
     if (problems.length > 0 && app.config.DISABLED_GROUPS.length === 0) throw new ConfigError(problems)
-    for (const problem of problems) app.log.warn(problem)
+    for (const problem of [...problems, ...table.leftovers()]) app.log.warn(problem)
   })
 }
 

@@ -1,7 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import t from 'tap'
+import { parseProxyTrust } from '../../../dist/lib/proxy-trust.js'
 import { basic } from '../../support/client.js'
 import { savedForms, tempFile } from '../../support/files.js'
+import { httpServer } from '../../support/servers.js'
 import { serve } from '../../support/service.js'
 
 const HTPASSWD = readFileSync(new URL('../../fixtures/htpasswd', import.meta.url), 'utf8')
@@ -125,4 +127,58 @@ t.test("control routes refuse another site's page", async (t) => {
   ]
   for (const headers of own) t.equal(await status(headers), 200, JSON.stringify(headers))
   t.equal(await status({ 'sec-fetch-site': 'cross-site' }, '/headers'), 200, 'an open route answers anyone')
+})
+
+t.test('DISABLED_ROUTES says what an entry leaves, and a last /* removes all below it', async (t) => {
+  const disabled = ({ app }) =>
+    [...new Set(app.routeTable.entries.filter((each) => each.disabled).map(({ url }) => url))].sort()
+  const half = await serve(t, { DISABLED_ROUTES: '/load' })
+  t.strictSame(disabled(half), ['/load'])
+  await half.logged(/\/load leaves \/load\/cpu, \/load\/memory; add \/load\/\*/)
+
+  const whole = await serve(t, { DISABLED_ROUTES: '/load/*,/env/*,/bins/:id/requests/*' })
+  const request = '/bins/:id/requests/:request'
+  t.strictSame(disabled(whole), [
+    request,
+    `${request}/body`,
+    `${request}/replay`,
+    '/env/:name',
+    '/load',
+    '/load/cpu',
+    '/load/memory',
+  ])
+  t.equal((await whole.post('/load/cpu', {})).status, 404)
+  t.equal((await whole.request('/env')).status, 200, '/env/* is the name of /env/:name')
+  const { paths } = (await whole.request('/openapi.json')).json
+  t.strictSame(
+    ['/env', '/load'].map((path) => path in paths),
+    [true, false],
+  )
+  t.notMatch(JSON.stringify(whole.logs), /leaves/)
+})
+
+t.test('a mapped address is its IPv4 address, in every list', async (t) => {
+  const web = await httpServer(t, undefined, { host: '127.0.0.2' })
+  const urls = [web.url, `http://[::ffff:7f00:2]:${web.port}`]
+  const outcomes = async (env) => {
+    const { json } = await (await serve(t, env)).post(
+      '/proxy',
+      urls.map((url) => ({ url })),
+    )
+    return urls.map((url) => json[url].reason ?? json[url].status)
+  }
+  for (const rule of ['::ffff:127.0.0.2', '[::FFFF:7f00:2]', '::ffff:127.0.0.0/104', '::ffff:0:0/96']) {
+    t.strictSame(await outcomes({ EGRESS_DENY: rule }), ['EgressDenied', 'EgressDenied'], rule)
+    t.equal((await outcomes({ EGRESS_ALLOW: rule }))[0], 'ok')
+    t.equal((await outcomes({ NO_PROXY: rule, HTTP_PROXY: '127.0.0.1:9' }))[0], 'ok')
+  }
+  t.equal((await outcomes({ EGRESS_DENY: '::ffff:127.0.0.3,::/0' }))[0], 'ok')
+  for (const rule of ['::ffff:127.0.0.2', '::ffff:7f00:0/104', '127.0.0.2']) {
+    const trusts = parseProxyTrust(rule)
+    t.strictSame(
+      ['127.0.0.2', '::ffff:127.0.0.2', '10.0.0.1'].map((each) => trusts(each, 0)),
+      [true, true, false],
+      rule,
+    )
+  }
 })
