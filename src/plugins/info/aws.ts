@@ -104,6 +104,18 @@ function checkPath(path: string): void {
 
 export const aws: Routes = (app, { config }) => {
   const metadata = new MetadataClient(app.outbound, config.AWS_METADATA_URL)
+  const response = {
+    200: Type.Record(Type.String(), Type.String(), { description: 'The value, under its path' }),
+  }
+
+  app.get(
+    '/aws',
+    {
+      config: { access: 'control', aliasOf: '/aws/*' },
+      schema: { summary: 'The top folder of the EC2 metadata service, under the key `/`', response },
+    },
+    async (_request, reply) => ({ '/': await metadata.read('', clientSignal(reply)) }),
+  )
 
   app.get(
     '/aws/*',
@@ -112,9 +124,7 @@ export const aws: Routes = (app, { config }) => {
       schema: {
         summary: 'A value from the EC2 metadata service',
         params: Type.Object({ '*': Type.String({ description: 'A path under latest/meta-data/' }) }),
-        response: {
-          200: Type.Record(Type.String(), Type.String(), { description: 'The value, under its path' }),
-        },
+        response,
       },
     },
     async (request, reply) => {

@@ -3,6 +3,7 @@ import { httpServer } from '../../support/servers.js'
 import { serve } from '../../support/service.js'
 
 const VALUES = {
+  '/latest/meta-data/': 'placement/',
   '/latest/meta-data/placement/': 'region',
   '/latest/meta-data/placement/region': 'eu-1',
   '/latest/meta-data/iam/security-credentials/role': 'keys',
@@ -110,4 +111,14 @@ t.test('it stays under latest/meta-data/ and away from credentials', async (t) =
   t.strictSame(asked, [])
   const allowed = await withMetadata(t, { token: 'given' }, { AWS_ALLOW_CREDENTIALS: 'yes' })
   t.match((await allowed.request('/aws/iam/security-credentials/role')).text, 'keys')
+})
+
+t.test('/aws/ lists the top folder, unless the route is disabled', async (t) => {
+  const { request } = await withMetadata(t, { token: 'given' })
+  for (const path of ['/aws/', '/aws']) t.strictSame((await request(path)).json, { '/': 'placement/' })
+  for (const DISABLED_ROUTES of ['/aws', '/aws/*']) {
+    const pod = await withMetadata(t, { token: 'given' }, { DISABLED_ROUTES })
+    for (const path of ['/aws/', '/aws/placement/'])
+      t.match(await pod.request(path), { status: 404, text: /disabled/ })
+  }
 })
