@@ -9,6 +9,18 @@ const EITHER_CASE = ['HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY']
 /** What Kubernetes puts in `NAME_PORT` for each Service in the namespace. */
 const SERVICE_LINK = /^(tcp|udp|sctp):\/\/\S+:\d+$/
 
+/** Operators and webhooks inject these, so OpenTelemetry's specification has a bad value logged and then ignored. */
+function otelProblem(name: string, value: string): string | undefined {
+  if (!name.startsWith('OTEL_')) return undefined
+  try {
+    KINDS.get(name)?.parse(value)
+    return undefined
+  } catch (error) {
+    if (error instanceof InputError) return error.message
+    throw error
+  }
+}
+
 const KINDS = new Map(settingsOf().map(([name, { kind }]) => [name, kind]))
 
 /** The keyword `parse`: it replaces a variable's text with its value, or says why it cannot. */
@@ -57,20 +69,28 @@ function parse(data: Environment): Settings {
 export function loadConfig(environment: Environment, overrides: Environment = {}): Config {
   const warnings: string[] = []
   const data: Environment = {}
+  const forced: Environment = {}
 
   for (const [name, { kind }] of settingsOf()) {
     const inherited =
       (EITHER_CASE.includes(name) && environment[name.toLowerCase()]?.trim()) || environment[name]
     const value = (overrides[name] ?? inherited)?.trim()
     if (!value) continue
-    if (kind.name === 'port' && overrides[name] === undefined && SERVICE_LINK.test(value)) {
+    const problem = otelProblem(name, value)
+    if (problem) {
+      // Without its endpoint, tracing would send spans and keys to one that nobody chose.
+      if (name.endsWith('_ENDPOINT')) forced.OTEL_SDK_DISABLED = 'true'
+      warnings.push(
+        `${name} is ignored${name.endsWith('_ENDPOINT') ? ', and tracing is off' : ''}: ${problem}`,
+      )
+    } else if (kind.name === 'port' && overrides[name] === undefined && SERVICE_LINK.test(value)) {
       warnings.push(
         `${name}=${value} is ignored: Kubernetes sets it for a Service of that name. Set enableServiceLinks: false on the pod`,
       )
     } else data[name] = value
   }
 
-  const settings = parse(data)
+  const settings = parse({ ...data, ...forced })
   // The kubelet sets this in every container, whatever enableServiceLinks says.
   settings.SHUTDOWN_DELAY ??= environment.KUBERNETES_SERVICE_HOST ? 5000 : 0
   return { ...settings, environment, warnings }

@@ -236,3 +236,17 @@ t.test('generated files', async (t) => {
   })
   neverCrashes(t, 'anything else is read or refused', text, parseEnvFile)
 })
+
+t.test('no variable that Kubernetes sets for a Service stops the start, whatever its name', async (t) => {
+  const linked = settingsOf()
+    .map(([name]) => name)
+    .filter((name) => /_(PORT|SERVICE_HOST)$|_PORT_/.test(name))
+  for (const value of ['tcp://10.0.0.1:80', 'udp://[fd00::1]:53']) {
+    const config = loadConfig(Object.fromEntries([...linked, 'REDIS_PORT'].map((name) => [name, value])))
+    t.strictSame(
+      config.warnings.map((warning) => warning.split('=')[0]),
+      linked,
+    )
+    t.equal(config.GRPC_PORT, undefined)
+  }
+})

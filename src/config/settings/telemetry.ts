@@ -17,6 +17,13 @@ import {
 const protocol = choice(['http/protobuf', 'http/json', 'grpc'])
 const milliseconds = integer(1, 2 ** 31 - 1)
 
+const exporter = choice(['otlp', 'none'])
+/** The variable may list several, of which OTLP is the one that is here. */
+const exporters: typeof exporter = {
+  ...exporter,
+  parse: (value) => (/(^|,)\s*otlp\s*(,|$)/i.test(value) ? 'otlp' : exporter.parse(value)),
+}
+
 const agentUrl: Kind<string> = {
   name: 'address',
   parse: (value) =>
@@ -53,7 +60,7 @@ export const telemetry = {
   OTEL_EXPORTER_OTLP_PROTOCOL: setting(
     protocol,
     'http/protobuf',
-    '`http/protobuf` or `http/json`. `grpc` is not supported.',
+    '`http/protobuf` or `http/json`. `grpc` leaves tracing off.',
   ),
   OTEL_EXPORTER_OTLP_TRACES_PROTOCOL: optional(protocol, 'The same. It wins.'),
   OTEL_EXPORTER_OTLP_HEADERS: optional(
@@ -82,7 +89,7 @@ export const telemetry = {
   OTEL_TRACES_SAMPLER_ARG: setting(text, '1', 'The share of traces that `traceidratio` keeps, from 0 to 1.'),
   OTEL_BSP_SCHEDULE_DELAY: setting(milliseconds, '5000', 'Milliseconds between exports of spans.'),
   OTEL_TRACES_EXPORTER: optional(
-    choice(['otlp', 'none']),
+    exporters,
     '`none` turns tracing off. `otlp` turns it on, towards `http://localhost:4318` when no endpoint is set.',
   ),
   OTEL_SDK_DISABLED: setting(boolean, 'false', 'Turns tracing off.'),

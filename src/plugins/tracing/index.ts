@@ -15,11 +15,11 @@ import { group } from '../../core/routes/table.js'
 import type { App, Routes } from '../../core/types.js'
 import { onAbort, withDeadline } from '../../lib/deadline.js'
 import { formatDuration } from '../../lib/durations.js'
-import { ConfigError, codeOf, fromSetting, InputError, messageOf, quote } from '../../lib/errors.js'
+import { codeOf, InputError, messageOf, quote } from '../../lib/errors.js'
 import { checkHeader, isToken } from '../../lib/http.js'
 import { RELEASE } from '../../lib/package.js'
 import { maskEmbedded } from '../../lib/secrets.js'
-import { type CurrentTrace, traceCalls, traceRequests } from './spans.js'
+import { type CurrentTrace, followingB3, traceCalls, traceRequests } from './spans.js'
 
 /** OpenTelemetry's `name=value,name=value`. An error never quotes the text, which may hold a key. */
 export function parseKeyValues(text = ''): Record<string, string> {
@@ -53,6 +53,17 @@ function withSdkEnvironment<T>({ environment }: Config, construct: () => T): T {
   }
 }
 
+/** What `parse` gives, or undefined after a warning: no `OTEL_*` variable stops the start. */
+function unlessBad<T>({ log }: App, variable: string, parse: () => T): T | undefined {
+  try {
+    return parse()
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error
+    log.warn(`${variable} is ignored: ${error.message}`)
+    return undefined
+  }
+}
+
 function receiverUrl(config: Config): string {
   if (config.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT) return config.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT
   const url = new URL(config.OTEL_EXPORTER_OTLP_ENDPOINT ?? 'http://localhost:4318')
@@ -61,11 +72,11 @@ function receiverUrl(config: Config): string {
 }
 
 function headersIn(
-  config: Config,
+  app: App,
   variable: `OTEL_EXPORTER_OTLP_${'' | 'TRACES_'}HEADERS`,
-): Record<string, string> {
-  return fromSetting(variable, () => {
-    const headers = parseKeyValues(config[variable])
+): Record<string, string> | undefined {
+  return unlessBad(app, variable, () => {
+    const headers = parseKeyValues(app.config[variable])
     for (const [name, value] of Object.entries(headers)) {
       // `Authorization: Basic KEY=` puts the key in the name, which the usual error would quote.
       if (!isToken(name))
@@ -77,16 +88,17 @@ function headersIn(
 }
 
 /** Only the exporter of the chosen encoding is loaded. */
-async function otlpExporter(config: Config, url: string): Promise<SpanExporter> {
+async function otlpExporter(app: App, url: string): Promise<SpanExporter> {
+  const { config } = app
   const variable = config.OTEL_EXPORTER_OTLP_TRACES_PROTOCOL
     ? 'OTEL_EXPORTER_OTLP_TRACES_PROTOCOL'
     : 'OTEL_EXPORTER_OTLP_PROTOCOL'
   if (config[variable] === 'grpc') {
-    throw new ConfigError([`${variable}: grpc is not supported; use http/protobuf, usually on port 4318`])
+    throw new InputError(`${variable}: grpc is not supported; use http/protobuf, usually on port 4318`)
   }
   const headers = {
-    ...headersIn(config, 'OTEL_EXPORTER_OTLP_HEADERS'),
-    ...headersIn(config, 'OTEL_EXPORTER_OTLP_TRACES_HEADERS'),
+    ...headersIn(app, 'OTEL_EXPORTER_OTLP_HEADERS'),
+    ...headersIn(app, 'OTEL_EXPORTER_OTLP_TRACES_HEADERS'),
   }
   const { OTLPTraceExporter } =
     config[variable] === 'http/json'
@@ -96,9 +108,10 @@ async function otlpExporter(config: Config, url: string): Promise<SpanExporter> 
 }
 
 /** The SDK reports failures only to its global logger, so this wrapper logs when exports fail and recover. */
-async function createExporter({ config, log }: App): Promise<SpanExporter> {
+async function createExporter(app: App): Promise<SpanExporter> {
+  const { config, log } = app
   const url = receiverUrl(config)
-  const exporter = await otlpExporter(config, url)
+  const exporter = await otlpExporter(app, url)
   const shown = maskEmbedded(url)
   const advice =
     new URL(url).port === '4317' ? '; 4317 is usually the gRPC port, and OTLP/HTTP is on 4318' : ''
@@ -121,14 +134,17 @@ async function createExporter({ config, log }: App): Promise<SpanExporter> {
 /** Paths and user agents are the caller's, and each of the 2048 spans that may wait for export holds them. */
 const MAX_ATTRIBUTE_LENGTH = 1024
 
-function rootSampler({ OTEL_TRACES_SAMPLER: name, OTEL_TRACES_SAMPLER_ARG: text }: Config): Sampler {
+function rootSampler({ config, log }: App): Sampler {
+  const { OTEL_TRACES_SAMPLER: name, OTEL_TRACES_SAMPLER_ARG: text } = config
   if (name.endsWith('always_on')) return new AlwaysOnSampler()
   if (name.endsWith('always_off')) return new AlwaysOffSampler()
   if (Number(text) >= 0 && Number(text) <= 1) return new TraceIdRatioBasedSampler(Number(text))
-  throw new ConfigError([`OTEL_TRACES_SAMPLER_ARG: ${quote(text)} is not a number from 0 to 1`])
+  log.warn(`OTEL_TRACES_SAMPLER_ARG is ignored: ${quote(text)} is not a number from 0 to 1`)
+  return new AlwaysOnSampler()
 }
 
-function resourceOf({ config, identity }: App): Resource {
+function resourceOf(app: App): Resource {
+  const { config, identity } = app
   const facts = {
     'service.name': 'infrabin',
     'service.version': identity.version,
@@ -140,7 +156,7 @@ function resourceOf({ config, identity }: App): Resource {
     'cloud.availability_zone': identity.zone,
     'cloud.region': identity.region,
     'k8s.cluster.name': identity.cluster,
-    ...fromSetting('OTEL_RESOURCE_ATTRIBUTES', () => parseKeyValues(config.OTEL_RESOURCE_ATTRIBUTES)),
+    ...unlessBad(app, 'OTEL_RESOURCE_ATTRIBUTES', () => parseKeyValues(config.OTEL_RESOURCE_ATTRIBUTES)),
     ...(config.OTEL_SERVICE_NAME && { 'service.name': config.OTEL_SERVICE_NAME }),
   }
   const known = Object.entries(facts).flatMap(([name, value]) => (value ? [[name, value]] : []))
@@ -151,10 +167,12 @@ function resourceOf({ config, identity }: App): Resource {
 function createTracer(app: App, exporter: SpanExporter) {
   const { OTEL_BSP_SCHEDULE_DELAY, OTEL_TRACES_SAMPLER } = app.config
   const processor = new BatchSpanProcessor(exporter, { scheduledDelayMillis: OTEL_BSP_SCHEDULE_DELAY })
-  const root = rootSampler(app.config)
+  const root = rootSampler(app)
   const provider = new BasicTracerProvider({
     resource: resourceOf(app),
-    sampler: OTEL_TRACES_SAMPLER.startsWith('parentbased_') ? new ParentBasedSampler({ root }) : root,
+    sampler: OTEL_TRACES_SAMPLER.startsWith('parentbased_')
+      ? new ParentBasedSampler({ root: followingB3(root) })
+      : root,
     spanLimits: { attributeValueLengthLimit: MAX_ATTRIBUTE_LENGTH },
     spanProcessors: [processor],
   })
@@ -165,8 +183,12 @@ function createTracer(app: App, exporter: SpanExporter) {
 const LAST_FLUSH_MS = 3000
 
 const tracing: Routes = async (app, { config }) => {
-  const exporter = await createExporter(app)
-  const { processor, tracer } = withSdkEnvironment(config, () => createTracer(app, exporter))
+  // The SDK's constructors throw on some values of the variables that they read.
+  const created = await createExporter(app)
+    .then((exporter) => withSdkEnvironment(config, () => createTracer(app, exporter)))
+    .catch((error) => app.log.warn(`tracing is off: ${messageOf(error)}`))
+  if (!created) return
+  const { processor, tracer } = created
   const current: CurrentTrace = new AsyncLocalStorage()
   traceRequests(app, tracer, current)
   app.outbound.interceptor = traceCalls(tracer, current)

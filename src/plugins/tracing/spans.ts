@@ -2,6 +2,7 @@ import type { AsyncLocalStorage } from 'node:async_hooks'
 import type { IncomingMessage } from 'node:http'
 import {
   type Context,
+  createContextKey,
   ROOT_CONTEXT,
   type Span,
   type SpanContext,
@@ -12,6 +13,7 @@ import {
   trace,
 } from '@opentelemetry/api'
 import { TraceState } from '@opentelemetry/core'
+import { type Sampler, SamplingDecision } from '@opentelemetry/sdk-trace-base'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { describeTrace } from '../../core/describe/headers.js'
 import { headerLists } from '../../core/describe/parameters.js'
@@ -37,6 +39,20 @@ function remote(traceId: string, spanId: string, sampled: boolean, traceState?: 
   return trace.setSpanContext(ROOT_CONTEXT, { traceId, spanId, traceFlags, traceState, isRemote: true })
 }
 
+const B3_DECISION = createContextKey('a B3 sampling decision that came without ids')
+
+/** B3 can send a decision alone, as `b3: 0`, and then there is no parent to carry it. */
+export function followingB3(root: Sampler): Sampler {
+  return {
+    shouldSample(context, ...rest) {
+      const sampled = context.getValue(B3_DECISION)
+      if (typeof sampled !== 'boolean') return root.shouldSample(context, ...rest)
+      return { decision: sampled ? SamplingDecision.RECORD_AND_SAMPLED : SamplingDecision.NOT_RECORD }
+    },
+    toString: () => root.toString(),
+  }
+}
+
 /** The caller's span: by W3C, else by B3. Without either, or with a malformed one, a new trace starts. */
 function parentIn(headers: HeaderPairs): Context {
   const { w3c, b3 } = describeTrace(headerLists(headers)) ?? {}
@@ -47,7 +63,7 @@ function parentIn(headers: HeaderPairs): Context {
   if (b3 && 'trace_id' in b3 && b3.trace_id && b3.span_id) {
     return remote(b3.trace_id.padStart(32, '0'), b3.span_id, b3.sampled ?? true)
   }
-  return ROOT_CONTEXT
+  return b3 && 'sampled' in b3 ? ROOT_CONTEXT.setValue(B3_DECISION, b3.sampled) : ROOT_CONTEXT
 }
 
 /** Whether `outgoing` names a span other than the one that `arrived`, which means that the caller wrote the header. */
@@ -65,14 +81,17 @@ function withContext(outgoing: HeaderPairs, span: SpanContext, arrived: HeaderPa
   // A tracer with 64-bit ids would not know its own trace by the padded one.
   const b3Id = traceId.replace(/^0{16}/, '')
   const state = traceState?.serialize()
+  const { b3 } = describeTrace(headerLists(arrived)) ?? {}
+  const debug = sampled === '1' && b3 && 'debug' in b3 && b3.debug
   const fresh = {
     traceparent: `00-${traceId}-${spanId}-0${sampled}`,
     ...(state && { tracestate: state }),
-    ...(headerValue(arrived, 'b3') && { b3: `${b3Id}-${spanId}-${sampled}` }),
-    ...(headerValue(arrived, 'x-b3-traceid') && {
+    ...(headerValue(arrived, 'b3') && { b3: `${b3Id}-${spanId}-${debug ? 'd' : sampled}` }),
+    ...(arrived.some(([name]) => /^x-b3-/i.test(name)) && {
       'x-b3-traceid': b3Id,
       'x-b3-spanid': spanId,
-      'x-b3-sampled': sampled,
+      // Debug implies sampling, and B3 asks that only the one is sent.
+      ...(debug ? { 'x-b3-flags': '1' } : { 'x-b3-sampled': sampled }),
     }),
   }
   return [...outgoing.filter(([name]) => !CONTEXT_HEADER.test(name)), ...Object.entries(fresh)]

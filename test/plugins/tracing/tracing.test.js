@@ -209,17 +209,73 @@ t.test('tracing can be switched off, or sampled down to nothing', async (t) => {
   }
 })
 
-t.test('settings that cannot work stop the start, without showing a key', async (t) => {
-  for (const [env, problem] of [
-    [{ OTEL_EXPORTER_OTLP_PROTOCOL: 'grpc' }, /^OTEL_EXPORTER_OTLP_PROTOCOL: .*4318/],
-    [
-      { OTEL_EXPORTER_OTLP_HEADERS: 'Authorization: Basic hunter2=' },
-      /^OTEL_EXPORTER_OTLP_HEADERS: (?!.*hunter2)/,
-    ],
-    [{ OTEL_RESOURCE_ATTRIBUTES: 'a=1,b' }, /^OTEL_RESOURCE_ATTRIBUTES: entry 2/],
-    [{ OTEL_TRACES_SAMPLER: 'traceidratio', OTEL_TRACES_SAMPLER_ARG: '10%' }, /^OTEL_TRACES_SAMPLER_ARG: /],
+t.test(
+  'a bad variable is a warning that shows no key, and then the default holds or tracing is off',
+  async (t) => {
+    for (const [env, warning, spans] of [
+      [{ OTEL_EXPORTER_OTLP_PROTOCOL: 'grpc' }, /^tracing is off: OTEL_EXPORTER_OTLP_PROTOCOL: .*4318/, 0],
+      [
+        { OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: 'collector:4318' },
+        /ENDPOINT is ignored, and tracing is off/,
+        0,
+      ],
+      [{ OTEL_TRACES_SAMPLER: 'xray', OTEL_SDK_DISABLED: 'true' }, /^OTEL_TRACES_SAMPLER is ignored/, 0],
+      [{ OTEL_TRACES_SAMPLER: 'xray' }, /^OTEL_TRACES_SAMPLER is ignored: "xray"/, 1],
+      [{ OTEL_TRACES_EXPORTER: 'console' }, /^OTEL_TRACES_EXPORTER is ignored/, 1],
+      [
+        { OTEL_SDK_DISABLED: 'maybe', OTEL_TRACES_EXPORTER: 'console, otlp' },
+        /^OTEL_SDK_DISABLED is ignored/,
+        1,
+      ],
+      [
+        { OTEL_EXPORTER_OTLP_HEADERS: 'Authorization: Basic hunter2=' },
+        /^OTEL_EXPORTER_OTLP_HEADERS is ignored/,
+        1,
+      ],
+      [{ OTEL_RESOURCE_ATTRIBUTES: 'a=1,b' }, /^OTEL_RESOURCE_ATTRIBUTES is ignored: entry 2/, 1],
+      [
+        { OTEL_TRACES_SAMPLER: 'traceidratio', OTEL_TRACES_SAMPLER_ARG: 'a=b' },
+        /^OTEL_TRACES_SAMPLER_ARG is ignored/,
+        1,
+      ],
+    ]) {
+      const { request, service, receiver, logged, logs } = await traced(t, env)
+      t.equal((await logged(warning)).level, 'warn')
+      await request('/')
+      await service.stop()
+      t.equal(receiver.spans().length, spans, JSON.stringify(env))
+      t.notMatch(JSON.stringify(logs), /hunter2/)
+    }
+  },
+)
+
+t.test("nor do the SDK's own variables stop the start", async (t) => {
+  const names = ['TIMEOUT', 'COMPRESSION', 'CERTIFICATE', 'CLIENT_KEY'].map(
+    (name) => `OTEL_EXPORTER_OTLP_${name}`,
+  )
+  names.push('OTEL_BSP_MAX_QUEUE_SIZE', 'OTEL_BSP_MAX_EXPORT_BATCH_SIZE', 'OTEL_BSP_EXPORT_TIMEOUT')
+  for (const value of ['-1', '0', 'x']) {
+    const { request, service } = await traced(t, Object.fromEntries(names.map((name) => [name, value])))
+    t.equal((await request('/')).status, 200)
+    await service.stop()
+  }
+})
+
+t.test('a B3 decision without ids is followed, and it and the debug flag are passed on', async (t) => {
+  const never = { OTEL_TRACES_SAMPLER: 'parentbased_always_off' }
+  const ids = { 'x-b3-traceid': TRACE, 'x-b3-spanid': SPAN }
+  for (const [env, headers, sent, spans] of [
+    [{}, { b3: '0' }, { b3: /-0$/, traceparent: /-00$/ }, 0],
+    [{}, { 'x-b3-sampled': '0' }, { 'x-b3-sampled': '0' }, 0],
+    [never, { b3: 'd' }, { b3: /-d$/, traceparent: /-01$/ }, 2],
+    [never, { b3: `${TRACE}-${SPAN}-d` }, { b3: /-d$/ }, 2],
+    [never, { ...ids, 'x-b3-flags': '1' }, { 'x-b3-flags': '1', 'x-b3-sampled': undefined }, 2],
   ]) {
-    await t.rejects(traced(t, env), { problems: [problem] })
+    const [{ receiver, post, service }, web] = [await traced(t, env), await httpServer(t)]
+    await post('/chain', { hops: [web.url] }, { headers })
+    await service.stop()
+    t.match(web.requests[0].headers, sent)
+    t.equal(receiver.spans().length, spans, JSON.stringify(headers))
   }
 })
 

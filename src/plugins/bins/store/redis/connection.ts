@@ -1,4 +1,6 @@
 import { isIP } from 'node:net'
+import { context } from '@opentelemetry/api'
+import { suppressTracing } from '@opentelemetry/core'
 import { Redis, type RedisOptions } from 'ioredis'
 import type { RedisAddress } from '../../../../config/settings/bins.js'
 import { formatHostPort } from '../../../../lib/addresses.js'
@@ -120,7 +122,8 @@ export class Connection {
     if (this.pending >= MAX_PENDING) throw this.failure(`${MAX_PENDING} commands are waiting for it`)
     this.pending++
     try {
-      return await command(this.redis)
+      // Injected instrumentation would copy a script's arguments, and so whole captured requests, into its spans.
+      return await context.with(suppressTracing(context.active()), () => command(this.redis))
     } catch (error) {
       const answered = error instanceof Error && error.name === 'ReplyError'
       throw this.failure(answered ? error : this.cause(), !answered)
