@@ -1,19 +1,16 @@
 import { type Config, settingsOf } from '../config/schema.js'
 import { glob } from '../lib/glob.js'
 import { isObject } from '../lib/json.js'
-import { looksSecret, MASK, maskEmbedded } from '../lib/secrets.js'
-
-/** Shorter credentials would match inside unrelated values, and give themselves away by what is masked. */
-const MIN_SEARCHED_LENGTH = 6
+import { looksSecret, MASK, MIN_SEARCHED_LENGTH, maskEmbedded } from '../lib/secrets.js'
 
 /** A secret setting is a credential itself, or parses to an object that lists those in it. */
 function secretsIn(value: unknown): string[] {
   return isObject(value) && Array.isArray(value.secrets) ? value.secrets : [String(value)]
 }
 
-/** The environment as callers may see it. */
-export function maskedEnvironment(config: Config): Map<string, string> {
-  const revealed = config.ENV_REVEAL.map(glob)
+/** The environment as callers may see it. Only a control route passes `ENV_REVEAL` as `reveal`. */
+export function maskedEnvironment(config: Config, reveal: string[] = []): Map<string, string> {
+  const revealed = reveal.map(glob)
   const ownNames = settingsOf().flatMap(([name, { secret }]) => (secret ? [name] : []))
   const ownValues = Object.entries(config).flatMap(([name, value]) =>
     ownNames.includes(name) ? secretsIn(value) : [],

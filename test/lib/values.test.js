@@ -143,6 +143,41 @@ t.test('a secret is masked wherever it stands, and the rest is kept', async (t) 
   t.equal(maskEmbedded('token=&a=1'), 'token=&a=1')
 })
 
+t.test('a secret is masked in each way that settings are written', async (t) => {
+  for (const [place, secret = 'hunter2'] of [
+    ['User = app\nPassword = %\nPort = 1', 'two words'],
+    ['user: app\npassword: %\nport: 1', 'a, b; c&d'],
+    ['{user: app, password: %, port: 1}'],
+    ['password:%'],
+    ['"Authorization": %\nport: 1', 'Token abc'],
+    ['["Bearer %"]', 'abc='],
+    ['tokens:%\nport: 1', '\n- one\n\n- two'],
+    ['db:\n  private_key: %\n  port: 1', '|\n    one\n    two'],
+    ['{"tokens": %, "port": 1}', '["a]", {"b": "c"}]'],
+    ['{"password":%,"port":1}', '1234'],
+    ["{'password': '%', 'port': 1}", "it''s"],
+    ['{"config":"{\\"password\\":\\"%\\",\\"port\\":1}"}'],
+    ['Server=db;Password=%;User Id=app', 'a&b=c d?e;f'],
+    ['password=% dbname=x', 'a&b'],
+    ['https://api.test/?password=%&b=2', 'a&b?c;d'],
+    ['--db-password % --debug'],
+    ['<password>%</password><port>1</port>'],
+    ['X-Upstream: Bearer %', 'eyJ.a-b_c=='],
+    ['X-Upstream: Basic %', 'YXBwOnB3'],
+    ['- path: /a\n  proxy:\n    headers:\n      Authorization: %\n    url: http://a', 'Token abc'],
+  ])
+    t.equal(maskEmbedded(place.replace('%', secret)), place.replace('%', MASK), place)
+  for (const text of [
+    'http://auth-service:8080/token',
+    'auth:8080,keycloak-auth:latest',
+    '/opt/private:/usr/bin',
+    'arn:aws:secretsmanager:eu-west-1:1',
+    'a basic example of a bearer token',
+    '--no-password --debug',
+  ])
+    t.equal(maskEmbedded(text), text)
+})
+
 t.test('text without a secret is unchanged', async (t) => {
   const text = fc.string({ unit: fc.constantFrom(...'abc1=:/?&;"\' \\') })
   holds(t, 'for any such text', text, (value) => maskEmbedded(value) === value)
@@ -153,6 +188,17 @@ t.test('long text takes linear time', async (t) => {
   for (const unit of [
     'a',
     'a=',
+    'key: ',
+    'key:\n',
+    'key: a, b: ',
+    'key=[',
+    ';key=a',
+    '?key=a&',
+    'key = ',
+    '<key>',
+    'basic ',
+    'bearer ',
+    '\n',
     'a="',
     "key='x ",
     'key="',

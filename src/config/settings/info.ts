@@ -4,7 +4,7 @@ export const info = {
   ENV_REVEAL: setting(
     list(text.parse),
     '',
-    "Globs of variable names that `/env` shows unmasked. infrabin's own credentials stay masked.",
+    "Globs of variable names that `/env` shows unmasked. infrabin's own credentials stay masked, as does all that `/echo` shows.",
   ),
   AWS_METADATA_URL: setting(httpUrl, 'http://169.254.169.254', 'The origin of the EC2 metadata service.'),
   AWS_ALLOW_CREDENTIALS: setting(

@@ -6,7 +6,7 @@ import { HttpError } from '../../lib/errors.js'
 const Variables = Type.Record(Type.String(), Type.String(), { description: 'Values by name' })
 
 export const env: Routes = (app, { config }) => {
-  const variables = maskedEnvironment(config)
+  const variables = maskedEnvironment(config, config.ENV_REVEAL)
 
   app.get(
     '/env',

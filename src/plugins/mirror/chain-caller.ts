@@ -9,7 +9,7 @@ import { HttpError, InputError, quote } from '../../lib/errors.js'
 import { endToEnd, type HeaderPairs, pairsOf } from '../../lib/http.js'
 import { isObject } from '../../lib/json.js'
 import { Nullable, OneOf } from '../../lib/schemas.js'
-import { maskEmbedded } from '../../lib/secrets.js'
+import { credentialsIn, maskEmbedded, maskInProse, maskKnown } from '../../lib/secrets.js'
 import { answeredBy, complaintOf, jsonOf } from '../../outbound/answers.js'
 import { FailedCheck, failedCheck } from '../../outbound/failure.js'
 import type { Answer } from '../../outbound/http-client.js'
@@ -168,12 +168,35 @@ export interface Step {
   hints?: Record<number, string>
 }
 
+type Mask = (text: string) => string
+
+/** Far more than the excerpt that is shown, which is cut after the masking so that no credential is cut in two. */
+const MAX_MASKED_LENGTH = 16 * 1024
+
+/** An upstream's error may quote the URL that it was called with, or one that it calls itself, and `/call` is open. */
+function maskFor({ url }: Step): Mask {
+  return (text) => maskInProse(maskKnown(text.slice(0, MAX_MASKED_LENGTH), credentialsIn(url)))
+}
+
+function maskedHops(calls: Hop[], mask: Mask): Hop[] {
+  return calls.map((hop) => ({
+    ...hop,
+    url: maskEmbedded(hop.url),
+    ...(typeof hop.detail === 'string' && { detail: mask(hop.detail) }),
+    calls: maskedHops(hop.calls, mask),
+  }))
+}
+
 function failureOf(step: Step, answer: Answer, calls: Hop[] | undefined): Failure | undefined {
   if (calls && brokenHops(calls).length > 0) return undefined
   const code = `HTTP_${answer.status}`
   const hint = step.hints?.[answer.status]
   if (answer.status >= 400) {
-    return { reason: 'HTTPError', code, detail: `${complaintOf(answer)}${hint ? `; ${hint}` : ''}` }
+    return {
+      reason: 'HTTPError',
+      code,
+      detail: `${complaintOf(answer, maskFor(step))}${hint ? `; ${hint}` : ''}`,
+    }
   }
   if (!step.body || calls) return undefined
   const detail = `${complaintOf(answer)} without passing the chain on; every hop but the last must be an infrabin`
@@ -237,7 +260,7 @@ export class Caller {
       status_code: answer.status,
       duration_ms,
       broke: failure !== undefined,
-      calls: calls ?? [],
+      calls: maskedHops(calls ?? [], maskFor(step)),
     }
   }
 }

@@ -73,6 +73,12 @@ t.test('ENV_REVEAL shows secrets, but never our own, under any name', async (t) 
   t.hasStrict(json, { AUTH_TOKEN: MASK, COPY: MASK, DB_PASSWORD: 'x' })
 })
 
+t.test('ENV_REVEAL does not reach the open /echo', async (t) => {
+  const { request } = await serve(t, { ENV_REVEAL: '*DB_*', ENV_DB_PASSWORD: 'x' })
+  t.equal((await request('/env')).json.ENV_DB_PASSWORD, 'x')
+  t.equal((await request('/echo')).json.env.ENV_DB_PASSWORD, MASK)
+})
+
 t.test('each severity gives one line, whatever LOG_LEVEL is', async (t) => {
   const { post, logged } = await serve(t, { LOG_LEVEL: 'error' })
   for (const [severity, level] of [

@@ -318,3 +318,23 @@ t.test('the OpenAPI document describes a tree of any depth', async (t) => {
   const hop = components.schemas[items.$ref.replace('#/components/schemas/', '')]
   t.strictSame(hop.properties.calls.items, items)
 })
+
+t.test("/call shows no credential that an upstream's error quotes", async (t) => {
+  const web = await httpServer(t, ({ url, headers }, response) => {
+    const key = new URL(url, 'http://a').searchParams.get('api_key')
+    const said = {
+      '/url': `invalid token: expired, in ${url}`,
+      '/parts': `${key} or ${headers.authorization} is wrong`,
+      '/cut': `${'x'.repeat(292)} ${key}`,
+      '/own': 'GET http://app:hunter2@db/?token=hunter2 failed',
+    }
+    response.writeHead(401, { 'content-type': 'text/plain' }).end(said[url.split('?')[0]])
+  })
+  const urls = ['url', 'parts', 'cut', 'own'].map(
+    (path) => `http://app:pw@${web.address}/${path}?api_key=hunter2%2F%26x`,
+  )
+  const middle = await serve(t, { UPSTREAMS: urls.join() })
+  const { text, json } = await (await serve(t, { UPSTREAMS: middle.url })).request('/call')
+  t.notMatch(text, /hunt|YXBwOnB3/)
+  t.equal(json.calls[0].calls[0].detail, 'answered 401: invalid token: expired, in /url?api_key=********')
+})
