@@ -1,4 +1,5 @@
 import { type Static, Type } from '@sinclair/typebox'
+import { looksLikeJson, requestPlaceholdersIn } from '../../core/response/template.js'
 import type { Routes } from '../../core/types.js'
 import { parseSpan } from '../../lib/durations.js'
 import { InputError } from '../../lib/errors.js'
@@ -20,6 +21,11 @@ const ResponseSpec = Closed(
     status: Type.Optional(Type.Integer({ minimum: 200, maximum: 599, default: 200 })),
     headers: Type.Optional(HeaderMap),
     body: Type.Optional(Type.Unknown({ description: 'A string is sent as it is, anything else as JSON' })),
+    template: Type.Optional(
+      Type.Boolean({
+        description: 'Fills {query.NAME}, {header.NAME}, {json.PATH} and {form.NAME} from each request',
+      }),
+    ),
   },
   { description: 'What the bin answers. Without a body it sends the id of the request' },
 )
@@ -30,17 +36,19 @@ function checkSize(what: string, text: string, limit: number): void {
     throw new InputError(`${size} bytes of ${what} are more than the limit of ${formatSize(limit)}`)
 }
 
-function parseResponse({ status = 200, ...given }: Static<typeof ResponseSpec>): BinResponse {
+function parseResponse({ status = 200, template, ...given }: Static<typeof ResponseSpec>): BinResponse {
   const headers = headerPairs(given.headers)
   checkSize('headers', headers.map((pair) => pair.join(': ')).join('\r\n'), MAX_HEADERS)
-  if (given.body === undefined || given.body === null) return { status, headers, body: null }
+  if (given.body === undefined || given.body === null) return { status, headers, body: null, template }
 
   const body = typeof given.body === 'string' ? given.body : JSON.stringify(given.body)
   checkSize('body', body, MAX_BODY)
-  const type = typeof given.body === 'string' ? 'text/plain' : 'application/json'
+  const isJson =
+    typeof given.body !== 'string' || (template && looksLikeJson(body, requestPlaceholdersIn(body, [])))
+  const type = isJson ? 'application/json' : 'text/plain'
   if (headerValue(headers, 'content-type') === undefined)
     headers.push(['Content-Type', `${type}; charset=utf-8`])
-  return { status, headers, body }
+  return { status, headers, body, template }
 }
 
 const NewBinBody = Closed({

@@ -3,7 +3,9 @@ import { Counter } from 'prom-client'
 import { describeRequest } from '../../core/describe/request.js'
 import { readBody } from '../../core/request/bodies.js'
 import { note } from '../../core/request/exchange.js'
+import { requestValues } from '../../core/request/values.js'
 import { setCallerHeaders } from '../../core/response/replies.js'
+import { fillResponse, requestPlaceholdersIn } from '../../core/response/template.js'
 import type { Routes } from '../../core/types.js'
 import { HttpError } from '../../lib/errors.js'
 import { Content } from '../../lib/schemas.js'
@@ -54,9 +56,13 @@ export const capture: Routes = (app, { config }) => {
         reply.header('x-infrabin-capture-id', id).header('cache-control', 'no-store')
         if (stored.response === '') return { id }
         const response: BinResponse = JSON.parse(stored.response)
-        setCallerHeaders(reply.code(response.status), response.headers)
+        const template = response.body ?? JSON.stringify({ id })
+        const wanted = response.template ? requestPlaceholdersIn(template, response.headers) : []
+        const values = wanted.length > 0 ? { request: await requestValues(reply, wanted, () => body) } : {}
+        const filled = fillResponse(response.headers, template, '', values)
+        setCallerHeaders(reply.code(response.status), filled.headers)
         if (response.body === null) reply.type('application/json; charset=utf-8')
-        return Buffer.from(response.body ?? JSON.stringify({ id }))
+        return filled.body
       },
     })
   }

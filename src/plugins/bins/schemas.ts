@@ -12,6 +12,7 @@ const BinResponse = Type.Object({
   status: Type.Integer(),
   headers: Pairs('In the order given'),
   body: Nullable(Type.String(), "With null, the bin sends the request's id as JSON"),
+  template: Type.Optional(Type.Boolean({ description: 'Placeholders are filled from each request' })),
 })
 export type BinResponse = Static<typeof BinResponse>
 

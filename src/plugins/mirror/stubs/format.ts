@@ -25,6 +25,7 @@ export const StubEntry = Closed({
   headers: Type.Optional(HeaderMap),
   delay: Type.Optional(Quantity('A duration or a range')),
   body: Type.Optional(Type.Unknown()),
+  template: Type.Optional(Type.Boolean()),
   file: Type.Optional(Type.String({ minLength: 1 })),
   folder: Type.Optional(Type.String({ minLength: 1 })),
   mirror: Type.Optional(Type.Boolean()),

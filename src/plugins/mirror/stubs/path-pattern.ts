@@ -1,8 +1,6 @@
 import { unescape as percentDecoded } from 'node:querystring'
+import type { PathMatch } from '../../../core/response/template.js'
 import { InputError, quote } from '../../../lib/errors.js'
-
-/** What each `:name`, and `*`, stood for in a request's path, still percent-encoded. */
-export type PathMatch = Map<string, string>
 
 interface Segment {
   raw: string
@@ -64,24 +62,3 @@ export class PathPattern {
     return fits && fixed.every((segment, i) => segment.startsWith(':') || segment === this.fixed[i]?.decoded)
   }
 }
-
-const PLACEHOLDER = /\{([\w-]+|\*)\}/g
-
-export function placeholdersIn(template: string): string[] {
-  return [...template.matchAll(PLACEHOLDER)].map(([, name]) => name ?? '')
-}
-
-/** Braces around anything but one of the path's parameters stay, since JSON and CSS are full of them. */
-export function fill(template: string, match: PathMatch, escaped: (raw: string) => string): string {
-  return template.replace(PLACEHOLDER, (whole, name: string) => {
-    const raw = match.get(name)
-    return raw === undefined ? whole : escaped(raw)
-  })
-}
-
-/** For a header or a URL. It stays percent-encoded, so it holds no line break. */
-export const asUrlText = (raw: string): string =>
-  raw.replace(
-    /[^\x21-\x7e]|[#"\\]/g,
-    (char) => `%${char.charCodeAt(0).toString(16).padStart(2, '0').toUpperCase()}`,
-  )

@@ -1,10 +1,11 @@
 import type { IncomingMessage } from 'node:http'
-import { PassThrough } from 'node:stream'
+import { PassThrough, type Readable, type Transform } from 'node:stream'
 import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from 'fastify'
 import { describeContent } from '../../../core/describe/body.js'
 import { hasBody } from '../../../core/request/bodies.js'
 import { exchangeOf, note } from '../../../core/request/exchange.js'
 import { hasClientLeft, setCallerHeaders, takeOver } from '../../../core/response/replies.js'
+import type { PathMatch } from '../../../core/response/template.js'
 import { DeadlineError, expired, onAbort } from '../../../lib/deadline.js'
 import { formatDuration } from '../../../lib/durations.js'
 import { HttpError, messageOf } from '../../../lib/errors.js'
@@ -13,7 +14,7 @@ import { looksSecret, MASK, maskEmbedded } from '../../../lib/secrets.js'
 import { malformedPathError } from '../../../lib/urls.js'
 import { OutboundError, socketFailure } from '../../../outbound/failure.js'
 import type { Message } from '../../../outbound/http-client.js'
-import type { PathMatch } from './path-pattern.js'
+import { maskCredentials } from './masking.js'
 import type { Upstream } from './upstream.js'
 
 /** A stub whose upstream leads back to it would otherwise open connections until there are none left. */
@@ -97,6 +98,7 @@ class ProxyLog {
 class ProxiedRequest {
   private readonly controller = new AbortController()
   private readonly idleTimer: NodeJS.Timeout
+  private masking: Transform[] = []
 
   constructor(
     private readonly reply: FastifyReply,
@@ -108,6 +110,7 @@ class ProxiedRequest {
     reply.raw.once('close', () => {
       clearTimeout(this.idleTimer)
       this.controller.abort()
+      for (const stream of this.masking) stream.destroy()
       proxyLog?.write(reply.log)
     })
   }
@@ -121,6 +124,7 @@ class ProxiedRequest {
       const answer = await reply.server.outbound.open(message, this.controller.signal, options)
       answer.on('error', () => {})
       copyHead(reply, answer, upstream.url.host)
+      this.masking = maskCredentials(reply, answer, upstream.credentials)
       return answer
     } catch (error) {
       if (this.proxyLog) this.proxyLog.error = messageOf(error)
@@ -138,7 +142,8 @@ class ProxiedRequest {
     if (this.proxyLog) this.proxyLog.answer = answer
     this.idleTimer.refresh()
     response.flushHeaders()
-    answer.pipe(response)
+    const unreadable = (): void => this.abortResponse(`${url.host} sent a body that does not unpack`)
+    this.masking.reduce<Readable>((from, to) => from.pipe(to.on('error', unreadable)), answer).pipe(response)
     answer.on('data', (chunk: Buffer) => this.passed('received', chunk))
     answer.on('error', (error) => this.abortResponse(socketFailure(error, url.host).message))
     onAbort(signal, () => {

@@ -5,9 +5,9 @@ import { unescape as percentDecoded } from 'node:querystring'
 import { pipeline } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { contentType } from 'mime-types'
-import { mediaType } from '../../../core/describe/parameters.js'
 import { readBody } from '../../../core/request/bodies.js'
 import { exchangeOf } from '../../../core/request/exchange.js'
+import { requestValues } from '../../../core/request/values.js'
 import {
   isBodiless,
   replaceHeaders,
@@ -15,15 +15,23 @@ import {
   setCallerHeaders,
   takeOver,
 } from '../../../core/response/replies.js'
+import {
+  asUrlText,
+  fillHeaders,
+  fillResponse,
+  looksLikeJson,
+  type PathMatch,
+  pathPlaceholdersIn,
+  requestPlaceholdersIn,
+} from '../../../core/response/template.js'
 import type { App } from '../../../core/types.js'
 import { codeOf, HttpError, InputError, messageOf, quote } from '../../../lib/errors.js'
 import { type HeaderPairs, headerPairs, headerValue, isConnectionHeader, pairsOf } from '../../../lib/http.js'
-import { escapeMarkup } from '../../../lib/text.js'
 import { splitUrl } from '../../../lib/urls.js'
 import { atField, SchemaError } from '../../../lib/validation.js'
 import { echoHandler, requireEcho } from '../echo.js'
 import type { StubEntry } from './format.js'
-import { asUrlText, fill, type PathMatch, type PathPattern, placeholdersIn } from './path-pattern.js'
+import type { PathPattern } from './path-pattern.js'
 import { forward } from './proxy.js'
 import { parseUpstream, type Upstream } from './upstream.js'
 
@@ -36,28 +44,16 @@ interface Head {
   headers: HeaderPairs
 }
 
-function filledHeaders({ headers }: Head, match: PathMatch): HeaderPairs {
-  // No leading slash comes from the caller: after `Location: /` it would make the rest a host name.
-  const escaped = (raw: string): string => asUrlText(raw).replace(/^\/+/, '')
-  return headers.map(([name, value]) => [name, fill(value, match, escaped)])
-}
-
 /** `sandbox` is for a body or a type that the caller can influence. */
-function setHead(reply: FastifyReply, head: Head, match: PathMatch, sandbox: boolean): FastifyReply {
-  replaceHeaders(reply, filledHeaders(head, match))
+function setHead(
+  reply: FastifyReply,
+  head: Head,
+  path: PathMatch | undefined,
+  sandbox: boolean,
+): FastifyReply {
+  replaceHeaders(reply, fillHeaders(head.headers, { path }))
   if (head.status !== undefined) reply.code(head.status)
   return sandbox ? reply.headers(SANDBOX_HEADERS) : reply
-}
-
-const asText = (raw: string): string => percentDecoded(asUrlText(raw))
-const asJsonText = (raw: string): string => JSON.stringify(asText(raw)).slice(1, -1)
-const asMarkupText = (raw: string): string => escapeMarkup(asText(raw))
-
-/** Escapes a piece of the caller's path, as sent, for a body of this type. */
-function escapeFor(contentType: string): (raw: string) => string {
-  const type = mediaType(contentType)
-  if (/[/+]json$/.test(type)) return asJsonText
-  return /[/+](html|xml)$/.test(type) ? asMarkupText : asText
 }
 
 /** By hand, because Fastify would replace a Content-Type that is missing or that it cannot parse. */
@@ -66,29 +62,31 @@ function sendBytes(reply: FastifyReply, bytes: Buffer): void {
   takeOver(reply).end(bytes)
 }
 
-function looksLikeJson(template: string, pattern: PathPattern): boolean {
-  try {
-    const sample = fill(template, new Map(pattern.names.map((name) => [name, '1'])), String)
-    return typeof JSON.parse(sample) === 'object'
-  } catch {
-    return false
-  }
-}
-
 /** A string is sent as it is, anything else as JSON. */
-function bodyResponder(head: Head, body: unknown, pattern: PathPattern): Responder {
-  const given = body ?? ''
+function bodyResponder(app: App, head: Head, entry: StubEntry, pattern: PathPattern): Responder {
+  const given = entry.body ?? ''
   const template = typeof given === 'string' ? given : JSON.stringify(given)
-  const isJson = typeof given !== 'string' || looksLikeJson(template, pattern)
+  const named = requestPlaceholdersIn(template, head.headers)
+  if (named.length > 0 && entry.template === undefined) {
+    app.log.warn(
+      `the stub for ${pattern.text} answers {${named[0]}} as written; in STUBS or STUBS_FILE, "template: true" fills it from the request`,
+    )
+  }
+  const wanted = entry.template ? named : []
+  const isJson = typeof given !== 'string' || looksLikeJson(template, [...pattern.names, ...wanted])
   const type = isJson ? 'application/json; charset=utf-8' : 'text/plain; charset=utf-8'
-  const chosenType = headerValue(head.headers, 'content-type')
-  const escaped = escapeFor(chosenType ?? type)
-  const varies = placeholdersIn(template + chosenType).some((name) => pattern.names.includes(name))
+  const fromPath = pathPlaceholdersIn(template + headerValue(head.headers, 'content-type'))
+  const varies = wanted.length > 0 || fromPath.some((name) => pattern.names.includes(name))
   const constant = varies ? undefined : Buffer.from(template)
 
-  return (reply, match) => {
+  return async (reply, path) => {
+    const request =
+      wanted.length > 0 ? await requestValues(reply, wanted, () => readBody(reply.request, reply)) : undefined
+    const { headers, body } = constant
+      ? { headers: fillHeaders(head.headers, { path }), body: constant }
+      : fillResponse(head.headers, template, type, { path, request })
     if (template !== '') reply.header('content-type', type)
-    sendBytes(setHead(reply, head, match, varies), constant ?? Buffer.from(fill(template, match, escaped)))
+    sendBytes(setHead(reply, { ...head, headers }, undefined, varies), body)
   }
 }
 
@@ -108,7 +106,8 @@ function mirrorResponder(head: Head): Responder {
 function echoResponder(head: Head, app: App): Responder {
   requireEcho(app)
   const echo = echoHandler(app)
-  return (reply, match) => echo(reply.request, reply.code(head.status ?? 200), filledHeaders(head, match))
+  return (reply, match) =>
+    echo(reply.request, reply.code(head.status ?? 200), fillHeaders(head.headers, { path: match }))
 }
 
 const ABSENT = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP']
@@ -144,7 +143,7 @@ async function sendFile(reply: FastifyReply, head: Head, match: PathMatch, path:
     const { size } = await file.stat()
     reply.header('content-type', contentType(extname(name)) || 'application/octet-stream')
     const typeVaries = head.headers.some(
-      ([key, value]) => /^content-type$/i.test(key) && placeholdersIn(value).length > 0,
+      ([key, value]) => /^content-type$/i.test(key) && pathPlaceholdersIn(value).length > 0,
     )
     const response = takeOver(setHead(reply, head, match, typeVaries).header('content-length', size))
     if (size === 0 || reply.request.method === 'HEAD') return void response.end()
@@ -221,6 +220,8 @@ export function responderFor(app: App, entry: StubEntry, pattern: PathPattern, b
     each === 'body' ? entry.body !== undefined : entry[each] !== undefined && entry[each] !== false,
   )
   if (second) throw new SchemaError([second], `cannot go with ${kind}; a stub has one of ${KINDS.join(', ')}`)
+  if (entry.template && kind !== 'body')
+    throw new SchemaError(['template'], `goes with body, not with ${kind}`)
   const { status, body, file, folder, proxy } = entry
   if (isBodiless(status) && (kind !== 'body' || (body ?? '') !== ''))
     throw new SchemaError([kind], `cannot go with status ${status}, which has no body`)
@@ -231,6 +232,6 @@ export function responderFor(app: App, entry: StubEntry, pattern: PathPattern, b
     if (folder !== undefined) return folderResponder(head, resolve(base, folder), pattern)
     if (proxy !== undefined) return proxyResponder(head, parseUpstream(proxy, pattern, base))
     if (kind === 'echo') return echoResponder(head, app)
-    return kind === 'mirror' ? mirrorResponder(head) : bodyResponder(head, body, pattern)
+    return kind === 'mirror' ? mirrorResponder(head) : bodyResponder(app, head, entry, pattern)
   })
 }

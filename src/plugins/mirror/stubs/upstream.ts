@@ -1,16 +1,17 @@
 import { resolve } from 'node:path'
+import { asUrlText, fill, type PathMatch, pathPlaceholdersIn } from '../../../core/response/template.js'
 import { checkKeyPair, isKeyPair, readPem } from '../../../lib/certificates.js'
 import { parseSpan } from '../../../lib/durations.js'
 import { InputError, messageOf, quote } from '../../../lib/errors.js'
 import { type HeaderPairs, headerPairs } from '../../../lib/http.js'
+import { credentialsIn } from '../../../lib/secrets.js'
 import { splitUrl, unescapedBytes } from '../../../lib/urls.js'
 import { atField, SchemaError } from '../../../lib/validation.js'
 import { OutboundError } from '../../../outbound/failure.js'
 import type { TlsOptions } from '../../../outbound/sockets.js'
 import { parseUrl } from '../../../outbound/target.js'
 import type { UpstreamEntry } from './format.js'
-import type { PathMatch, PathPattern } from './path-pattern.js'
-import { asUrlText, fill, placeholdersIn } from './path-pattern.js'
+import type { PathPattern } from './path-pattern.js'
 
 export interface Upstream {
   /** It alone decides where the connection goes. Nothing of a request is ever parsed as a URL. */
@@ -18,6 +19,8 @@ export interface Upstream {
   /** The request target to send for a request's own. Throws if the caller's part would leave the URL's path. */
   target: (requestUrl: string, match: PathMatch) => string
   headers: HeaderPairs
+  /** What the URL and the headers hold that callers must not see. */
+  credentials: string[]
   timeoutMs: number
   log: boolean
   /** Reads the files anew, so that a rotated certificate is used at once. */
@@ -36,23 +39,23 @@ function hasDotDot(path: string): boolean {
 }
 
 function parseUrlTemplate(text: string, pattern: PathPattern): URL {
-  const unknown = placeholdersIn(text).find((name) => !pattern.names.includes(name))
+  const unknown = pathPlaceholdersIn(text).find((name) => !pattern.names.includes(name))
   if (unknown !== undefined) throw new InputError(`{${unknown}} is not a parameter of ${pattern.text}`)
   const [, origin = '', query = ''] = /^(.*?\/\/[^/?]*)[^?]*(.*)$/s.exec(text) ?? []
-  if (placeholdersIn(origin + query).length > 0)
+  if (pathPlaceholdersIn(origin + query).length > 0)
     throw new InputError("a parameter may stand only in the URL's path")
   return parseUrl(text)
 }
 
 function targetOf(url: URL, passPath: boolean): Upstream['target'] {
   const template = url.pathname.replace(/%7B([\w-]+|\*)%7D/g, '{$1}')
-  if (passPath && placeholdersIn(template).length > 0)
+  if (passPath && pathPlaceholdersIn(template).length > 0)
     throw new SchemaError(['pass_path'], 'cannot go with parameters in the URL; use one or the other')
   return (requestUrl, match) => {
     const asked = splitUrl(requestUrl)
     const path = passPath
       ? template.replace(/\/$/, '') + asUrlText(asked.path)
-      : fill(template, match, asUrlText)
+      : fill(template, { path: match }, asUrlText)
     if (hasDotDot(path))
       throw new InputError(`the path ${quote(asked.path)} is not passed on: it could be read as ".."`)
     const query = [url.search.slice(1), asked.query].filter(Boolean).join('&')
@@ -100,6 +103,7 @@ export function parseUpstream(given: string | UpstreamEntry, pattern: PathPatter
     url,
     target: targetOf(url, entry.pass_path === true),
     headers,
+    credentials: credentialsIn(url, headers),
     timeoutMs,
     log: entry.log === true,
     tls,

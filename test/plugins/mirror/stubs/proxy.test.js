@@ -186,3 +186,31 @@ t.test('log: true records what passed, without credentials', async (t) => {
   })
   t.notMatch(JSON.stringify(line), /hunter2/)
 })
+
+t.test("an upstream's error or redirect does not show the stub's credentials", async (t) => {
+  const upstream = await httpServer(t, ({ url, headers }, response) => {
+    const said = `no ${url} for ${headers.authorization}`
+    const coding = headers['x-coding']
+    response.writeHead(Number(headers['x-status']), {
+      Location: url,
+      ...(coding && { 'Content-Encoding': coding }),
+    })
+    if (coding) return response.end(gzipSync(said))
+    for (const char of said) response.write(char)
+    response.end()
+  })
+  const { request } = await proxyTo(t, {
+    url: `${upstream.url}/?api_key=hunter2`,
+    headers: { Authorization: 'Bearer sesame' },
+  })
+  const call = (status, coding = '', method = 'GET') =>
+    request('/api/', { method, headers: { 'x-status': status, 'x-coding': coding } })
+  const masked = {
+    text: 'no /?api_key=******* for Bearer ******',
+    headers: { location: '/?api_key=********' },
+  }
+  for (const [status, coding] of [[404], [302], [500, 'gzip']])
+    t.hasStrict(await call(status, coding), { status, ...masked })
+  t.hasStrict(await call(500, 'gzip', 'HEAD'), { status: 500, text: '' })
+  t.match(await call(404, 'zstd'), { status: 404, text: /body is withheld/ })
+})
