@@ -25,9 +25,9 @@ const CONFINED = {
 
 /** These answer with the status that the request chose, and no message. */
 const CHOSEN_STATUS = /^\/(status\/|retry$|drip$)/
-const INTENDED_5XX = { '/aws/{*}': 502, ...(process.platform !== 'linux' && { '/routes': 501 }) }
+const INTENDED_5XX = { '/aws': 502, '/aws/{*}': 502, ...(process.platform !== 'linux' && { '/routes': 501 }) }
 /** What a good request gets where that is not a success: these need credentials or an upgrade, or break on purpose. */
-const NO_SUCCESS = /^\/(abort\/|auth|aws\/|status\/401\/|ws$)/
+const NO_SUCCESS = /^\/(abort\/|auth|aws|status\/401\/|ws$)/
 
 /** The only places that a generated request names. */
 async function decoys(t) {
