@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
 import type { Routes } from '../../core/types.js'
 import { plainAddress } from '../../lib/addresses.js'
-import { titledHeaders } from './titled-headers.js'
+import { titledHeaders } from '../../lib/titled-headers.js'
 
 const Headers = Type.Object(
   {
