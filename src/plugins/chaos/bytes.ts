@@ -13,7 +13,7 @@ const CHUNK = 64 * 1024
 const ZEROS = Buffer.alloc(CHUNK)
 
 /** AES-CTR is several times faster than the system's generator. Users store hashes of seeded output, so it is fixed. */
-function* keystream(size: number, seed: string | undefined): Generator<Buffer> {
+export function* keystream(size: number, seed: string | undefined): Generator<Buffer> {
   const key =
     seed === undefined ? randomBytes(16) : createHash('sha256').update(seed).digest().subarray(0, 16)
   const cipher = createCipheriv('aes-128-ctr', key, ZEROS.subarray(0, 16))

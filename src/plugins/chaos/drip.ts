@@ -29,7 +29,11 @@ const DripQuery = Type.Object({
 })
 
 /** The first byte at once and the last at `duration`. It goes by the clock, so a late timer does not stretch it. */
-async function* timedChunks(reply: FastifyReply, size: number, duration: number): AsyncGenerator<Buffer> {
+export async function* timedChunks(
+  reply: FastifyReply,
+  size: number,
+  duration: number,
+): AsyncGenerator<Buffer> {
   const { lifecycle, config } = reply.server
   const started = performance.now()
   // Gaps between bytes. A lone byte comes at the end, so that the response still takes its time.

@@ -10,6 +10,7 @@ import { freeze } from './freeze.js'
 import { load } from './load/index.js'
 import { redirect } from './redirect.js'
 import { retry } from './retry.js'
+import { shared } from './shared.js'
 import { status } from './status.js'
 import { registerTimeline } from './timeline/index.js'
 import { upload } from './upload.js'
@@ -19,4 +20,4 @@ const faultsAndTimeline: Routes = (app) => registerTimeline(app, registerFaults(
 const perRequest = [status, delay, retry, abort, drip, redirect, bytes, upload]
 const perPod = [faultsAndTimeline, crash, freeze, load]
 
-export default group('chaos', [...perRequest, ...perPod])
+export default group('chaos', [...perRequest, ...perPod, shared])

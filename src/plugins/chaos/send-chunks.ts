@@ -16,16 +16,18 @@ function drainedOrClosed(response: ServerResponse): Promise<void> {
   })
 }
 
-/** Sends a body of `size` bytes, asking for each chunk only when the client has taken the one before. */
+/** Sends a body, of `size` bytes if that is known, asking for each chunk only when the client has taken the one before. */
 export async function sendChunks(
   reply: FastifyReply,
-  size: number,
+  size: number | undefined,
   chunks: Iterable<Buffer> | AsyncIterable<Buffer>,
+  type = 'application/octet-stream',
 ): Promise<void> {
-  const response = takeOver(reply.type('application/octet-stream').header('content-length', size))
+  if (size !== undefined) reply.header('content-length', size)
+  const response = takeOver(reply.type(type))
   if (reply.request.method === 'HEAD') return void response.end()
 
-  let left = size
+  let left = size ?? Number.POSITIVE_INFINITY
   let sinceBreak = 0
   try {
     for await (const chunk of chunks) {

@@ -14,7 +14,7 @@ const Digest = Type.Object(
 type Digest = Static<typeof Digest>
 
 /** An upload may take any time, but may not fall silent for longer than `BODY_TIMEOUT`. */
-function digestBody({ raw, server }: FastifyRequest, reply: FastifyReply): Promise<Digest> {
+export function digestBody({ raw, server }: FastifyRequest, reply: FastifyReply): Promise<Digest> {
   const { BODY_TIMEOUT } = server.config
   const started = performance.now()
   const hash = createHash('sha256')

@@ -1,0 +1,29 @@
+import type { Routes } from '../../core/types.js'
+import { abortExchange } from './abort.js'
+import { keystream } from './bytes.js'
+import { timedChunks } from './drip.js'
+import { randomSource } from './random.js'
+import { sendChunks } from './send-chunks.js'
+import { requestedHeaders } from './status.js'
+import { parseStatuses } from './status-codes.js'
+import { digestBody } from './upload.js'
+
+const chaos = {
+  abortExchange,
+  digestBody,
+  keystream,
+  parseStatuses,
+  randomSource,
+  requestedHeaders,
+  sendChunks,
+  timedChunks,
+}
+
+declare module 'fastify' {
+  interface FastifyInstance {
+    /** The parts of the chaos routes that those of `COMPAT` are built on. Undefined when the group is disabled. */
+    chaos: typeof chaos | undefined
+  }
+}
+
+export const shared: Routes = (app) => void app.decorate('chaos', chaos)
