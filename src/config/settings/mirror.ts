@@ -1,7 +1,7 @@
 import { InputError, quote } from '../../lib/errors.js'
 import { isToken } from '../../lib/http.js'
 import { parseProxyTrust } from '../../lib/proxy-trust.js'
-import { boolean, type Kind, optional, path, setting, text } from '../setting.js'
+import { boolean, choice, type Kind, optional, path, setting, text } from '../setting.js'
 
 function token(what: string): Kind<string> {
   return {
@@ -22,6 +22,10 @@ const user: Kind<string> = {
 }
 
 export const mirror = {
+  COMPAT: optional(
+    choice(['httpbin', 'go-httpbin', 'echo-basic']),
+    'Also answers as `httpbin`, `go-httpbin` or `echo-basic` does. Its routes win over open ones of the same path.',
+  ),
   ECHO_HEADER_PREFIX: setting(
     token('the start of a header name'),
     'X-Set-',

@@ -17,7 +17,7 @@ let collected: LazyText[] | undefined
  */
 export class LazyText {
   constructor(
-    private readonly bytes: Buffer,
+    readonly bytes: Buffer,
     private readonly form: 'utf8' | 'base64' | 'json',
   ) {}
 

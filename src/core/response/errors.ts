@@ -2,6 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { HttpError, messageOf } from '../../lib/errors.js'
 import { splitUrl } from '../../lib/urls.js'
 import { exchangeOf } from '../request/exchange.js'
+import { compatHint } from '../routes/compat-hint.js'
 import type { App } from '../types.js'
 import { hasClientLeft } from './replies.js'
 
@@ -25,12 +26,12 @@ export function noRoute(request: FastifyRequest, reply: FastifyReply): HttpError
     reply.header('allow', allowed.join(', '))
     return new HttpError(405, `${path} takes ${allowed.join(' or ')}, not ${method}`)
   }
-  const { DISABLED_GROUPS, BASE_PATH } = server.config
+  const { DISABLED_GROUPS, BASE_PATH, COMPAT } = server.config
   const disabled =
     DISABLED_GROUPS.length > 0 ? ` (DISABLED_GROUPS removes ${DISABLED_GROUPS.join(', ')})` : ''
   return new HttpError(
     404,
-    `no route for ${method} ${path}${disabled}; ${BASE_PATH}/openapi.json lists the routes`,
+    `no route for ${method} ${path}${disabled}${compatHint(request.url, COMPAT)}; ${BASE_PATH}/openapi.json lists the routes`,
   )
 }
 

@@ -3,7 +3,7 @@ import fastifyPlugin from 'fastify-plugin'
 import { ConfigError, HttpError, quote } from '../../lib/errors.js'
 import type { App, Routes } from '../types.js'
 
-interface RouteEntry {
+export interface RouteEntry {
   methods: string[]
   url: string
   group: string
@@ -43,6 +43,8 @@ function names(entry: string, template: string): boolean {
 export class RouteTable {
   readonly entries: RouteEntry[] = []
   currentGroup = 'core'
+  /** Whether a route of `COMPAT` answers in place of this one, which then keeps its entry, without methods. */
+  isReplaced: (entry: RouteEntry) => boolean = () => false
 
   constructor(private readonly disabledRoutes: string[]) {}
 
@@ -53,17 +55,21 @@ export class RouteTable {
     const isDisabled = (): boolean =>
       this.disabledRoutes.some((entry) => this.removes(entry, url) || this.removes(entry, aliasOf))
     const group = this.currentGroup
-    this.entries.push({
+    const entry = {
       ...{ methods: [route.method].flat(), url, group, access, operational, schema },
       get disabled() {
         return isDisabled()
       },
-    })
-    route.schema = { ...schema, tags: [group] }
+    }
+    const replaced = this.isReplaced(entry)
+    if (replaced) route.method = entry.methods = []
+    this.entries.push(entry)
+    const hide = replaced || schema.hide
+    route.schema = { ...schema, tags: [group], hide }
     if (!isDisabled()) return
 
     // A route that is added later can still spare this one, so each use asks again.
-    Object.defineProperty(route.schema, 'hide', { enumerable: true, get: () => isDisabled() || schema.hide })
+    Object.defineProperty(route.schema, 'hide', { enumerable: true, get: () => isDisabled() || hide })
     // The route stays in the router, so that no wildcard or fallback answers in its place.
     const refuse = async (): Promise<void> => {
       if (isDisabled()) throw new HttpError(404, `${url} is disabled on this pod (DISABLED_ROUTES)`)
