@@ -33,10 +33,14 @@ function wantsTracing(config: Config): boolean {
   return Boolean(OTEL_EXPORTER_OTLP_ENDPOINT ?? OTEL_EXPORTER_OTLP_TRACES_ENDPOINT ?? OTEL_TRACES_EXPORTER)
 }
 
-/** Tracing comes first, so that its span covers what the hooks of the groups do, such as injecting a fault. */
+/**
+ * Tracing comes first, so that its span covers what the hooks of the groups do, such as injecting a fault. COMPAT
+ * claims its paths before the groups add theirs.
+ */
 async function pluginsFor(config: Config): Promise<FastifyPluginAsync[]> {
   return [
     ...(wantsTracing(config) ? [(await import('./plugins/tracing/index.js')).default] : []),
+    ...(config.COMPAT ? [(await import('./plugins/compat/index.js')).default] : []),
     ...GROUPS.filter((name) => !config.DISABLED_GROUPS.includes(name)).map((name) => PLUGINS[name]),
     ...(config.CONSUL_AGENT ? [(await import('./plugins/consul/index.js')).default] : []),
   ]
