@@ -22,24 +22,32 @@ export const NODE_DELAY = node('node:http', 'bench/baselines/node-delay.js')
 export const FASTIFY = node('Fastify', 'bench/baselines/fastify.js')
 export const INFRABIN = node('infrabin', 'dist/main.js')
 
-/** `NAME=COMMAND`, run by the shell with the port to listen on in `$PORT`. */
+/** `NAME=COMMAND`, run by the shell with the port to listen on in `$PORT`, and one for gRPC in `$GRPC`. */
 export function peer(text) {
   const [, name, command] = /^([^=]+)=(.+)$/s.exec(text) ?? []
   if (!name) throw new Error(`--peer ${text}: write NAME=COMMAND`)
-  return { name, command: ['sh', '-c', `exec ${command}`] }
+  return { name, command: ['sh', '-c', `exec ${command}`], settings: (port) => ({ GRPC: port }) }
 }
 
 /**
  * Runs `use` against a new process on the server's core, and stops it. Its log goes through a pipe, as in a
- * container, and is thrown away.
+ * container, and is thrown away. A contender's `settings` are given a second free port, and return its variables.
  */
-export async function withServer({ name, command }, use, env = {}) {
+export async function withServer({ name, command, settings }, use, env = {}) {
   const port = await freePort()
+  let secondPort = port
+  while (secondPort === port) secondPort = await freePort()
   const url = `http://127.0.0.1:${port}`
   const started = performance.now()
   const child = spawn('taskset', ['-c', SERVER_CORE, ...command], {
     cwd: ROOT,
-    env: { PATH: process.env.PATH, ...SAFE_ENV, PORT: String(port), ...env },
+    env: {
+      PATH: process.env.PATH,
+      ...SAFE_ENV,
+      PORT: String(port),
+      ...settings?.(String(secondPort)),
+      ...env,
+    },
     stdio: ['ignore', 'pipe', 'pipe'],
     detached: true,
   })
@@ -63,7 +71,7 @@ export async function withServer({ name, command }, use, env = {}) {
       (Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1]) *
         1024) /
       1e6
-    return await use({ url, port, child, startMs, memory })
+    return await use({ url, port, secondPort, child, startMs, memory })
   } finally {
     process.off('exit', kill)
     kill()
