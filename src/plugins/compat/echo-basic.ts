@@ -174,7 +174,7 @@ export const echoBasic: Routes = (app, { config }) => {
     schema: { summary: 'Answer with that status', response: { default: NoBody('The status asked for') } },
     handler: ({ url }, reply) => {
       chaosOf(app)
-      reply.code(parseInteger('status', url.slice('/status/'.length), 200, 599)).send()
+      reply.code(parseInteger('status', splitUrl(url).path.slice('/status/'.length), 200, 599)).send()
     },
   })
   app.route({

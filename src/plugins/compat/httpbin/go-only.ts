@@ -139,6 +139,7 @@ export function goOnly(site: Site): void {
     },
   )
 
+  let unseeded: (() => number) | undefined
   site.add(
     '/unstable',
     {
@@ -148,7 +149,10 @@ export function goOnly(site: Site): void {
     (request, reply) => {
       const seed = option(request, 'seed')
       if (seed !== undefined) parseInteger('seed', seed)
-      const fails = chaosOf(app).randomSource(seed, 'unstable')() < fraction(request, 'failure_rate', 0.5)
+      const { randomSource } = chaosOf(app)
+      unseeded ??= randomSource(app.config.CHAOS_SEED, 'unstable')
+      const random = seed === undefined ? unseeded : randomSource(seed, 'unstable')
+      const fails = random() < fraction(request, 'failure_rate', 0.5)
       reply
         .code(fails ? 500 : 200)
         .type(TEXT)
