@@ -121,6 +121,7 @@ const CASES = {
       { status: 400, json: { status_code: 400, error: 'Bad Request', detail: 'JSON' } },
       typed('application/json', '{'),
     ],
+    ['/anything', { status: 400, json: { detail: 'JSON' } }, typed('application/json', '{')],
     ['/delay/11', { status: 400, json: { detail: 'MAX_DURATION' } }],
     ['/brotli', { status: 501 }],
     ['/head', { size: 0 }, { method: 'HEAD' }],

@@ -55,25 +55,21 @@ export function inspection(site: Site): void {
     )
   }
 
-  // Load tests aim at this route, so a request without a body meets no promise, and no object is copied.
-  const sendAll = (
-    request: FastifyRequest,
-    reply: FastifyReply,
-    { data, files, form, json }: Body,
-  ): FastifyReply => {
+  // Load tests aim at this route, so it copies no object, and gives Fastify no promise to watch the response for.
+  const sendAll = (request: FastifyRequest, reply: FastifyReply, { data, files, form, json }: Body): void => {
     const { args, headers, origin, url } = site.describe(request)
-    return site.json(reply, { args, headers, method: request.method, origin, url, data, files, form, json })
+    site.json(reply, { args, headers, method: request.method, origin, url, data, files, form, json })
   }
-  for (const url of ['/anything', '/anything/*']) {
-    site.add(
-      url,
-      { ...withBody, summary: 'Show any request, with its body', methods: SIX },
-      (request, reply) =>
-        hasBody(request)
-          ? site.readBody(request, reply).then((body) => sendAll(request, reply, body))
-          : sendAll(request, reply, NO_BODY),
-    )
+  const anything = (request: FastifyRequest, reply: FastifyReply): void => {
+    if (!hasBody(request)) sendAll(request, reply, NO_BODY)
+    else
+      site
+        .readBody(request, reply)
+        .then((body) => sendAll(request, reply, body))
+        .catch((error) => void reply.send(error))
   }
+  for (const url of ['/anything', '/anything/*'])
+    site.add(url, { ...withBody, summary: 'Show any request, with its body', methods: SIX }, anything)
 
   site.add(
     '/headers',
