@@ -1,7 +1,7 @@
 import { choice } from '../config/setting.js'
 import type { DiagnoseOptions } from '../diagnose/options.js'
-import { parseDiagnoseTarget } from '../diagnose/target.js'
 import { type AddressResult, CAUSES, type Cause, type Diagnosis } from '../diagnose/result.js'
+import { parseDiagnoseTarget } from '../diagnose/target.js'
 import { parseSpan } from '../lib/durations.js'
 import { isObject } from '../lib/json.js'
 import { atField, SchemaError } from '../lib/validation.js'

@@ -8,18 +8,32 @@ const README = COMMANDS.get('README.md: infrabin').filter(isForCluster)
 
 t.test('every section with a kubectl or helm command is run, but for the one that needs Istio', async (t) => {
   const sections = [...COMMANDS].filter(([, commands]) => commands.some(isForCluster)).map(([name]) => name)
-  t.strictSame(sections, [
-    'README.md: infrabin',
-    ...[
-      'Plain manifests',
-      "From inside anybody's pod",
-      'The chart',
-      'A readiness drill',
-      'A Gateway API canary', // own/gateway.test.js
-      'A mesh of plain Envoy', // mesh.test.js
-      'An Istio split, with retries and outlier detection',
-    ].map((heading) => `docs/kubernetes.md: ${heading}`),
-  ])
+  const guide = (name, heading) => `docs/guides/${name}.md: ${heading}`
+  const where = {
+    here: ['README.md: infrabin', 'docs/kubernetes.md: Plain manifests', 'docs/kubernetes.md: The chart'],
+    'diagnose.test.js': [
+      guide('diagnose', 'Find why a call fails'),
+      guide('diagnose', "From inside anybody's pod"),
+    ],
+    'guides.test.js': [
+      guide('readiness', 'Watch readiness move traffic'),
+      guide('network-policy', 'Prove a NetworkPolicy'),
+      guide('held-connections', 'Check that a restart drops no connection'),
+    ],
+    'mesh.test.js': ['docs/kubernetes.md: A mesh of plain Envoy'],
+    'own/alone/zones.test.js': [
+      guide('zone-failover', 'A zone that turns unready'),
+      guide('zone-failover', 'A zone that is cut off'),
+    ],
+    'own/flagger.test.js': [guide('rollout-gate', 'Gate a rollout')],
+    'own/gateway.test.js': [
+      guide('canary', "Check a canary's split"),
+      guide('retries', 'Test retries and timeouts'),
+      guide('tutorial', "Follow a vendor's tutorial"),
+    ],
+    nowhere: ['docs/kubernetes.md: An Istio split, with retries and outlier detection'],
+  }
+  t.strictSame(sections.sort(), Object.values(where).flat().sort())
 })
 
 /** Runs the command that forwards port 8080, for as long as the test. */
@@ -53,19 +67,6 @@ t.test('the plain manifests', async (t) => {
     await eventually(async () => (await found()).length === 3)
     t.strictSame(await found(), pods.map(({ name }) => name).sort())
   })
-
-  t.test("diagnosing from inside anybody's pod, under the restricted standard", async (t) => {
-    t.equal(
-      (await ns.get('namespace', ns.name)).metadata.labels['pod-security.kubernetes.io/enforce'],
-      'restricted',
-    )
-    const theirs = await ns.pod('theirs')
-    const env = { NAMESPACE: ns.name, POD: theirs.name, TARGET: 'http://infrabin' }
-    const [fromOurs, fromTheirs] = await terminal(t, env).run(...commandsOf("From inside anybody's pod"))
-    t.match(fromOurs, /http +ok .* 200 OK, .* pod infrabin-/)
-    t.match(fromTheirs, /http +ok .* 200 OK, .* pod infrabin-/)
-    t.match(fromTheirs, `from ${theirs.address}:`, "it has that pod's address")
-  })
 })
 
 t.test('the chart', async (t) => {
@@ -76,5 +77,4 @@ t.test('the chart', async (t) => {
   await forward(t, withHelm.at(-1))
   t.equal((await call('http://127.0.0.1:8080/')).json.message, 'infrabin is running')
   t.match((await run(...commandsOf('The chart'))).at(-1), /PASS .*the Service reaches a ready pod/)
-  t.match((await run(...commandsOf('A readiness drill'))).at(-1), /PASS .*traffic returns to it/)
 })

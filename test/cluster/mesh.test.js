@@ -79,6 +79,21 @@ t.test('behind a sidecar, with mutual TLS', async (t) => {
     t.match((await plain.exec('infrabin', 'diagnose', 'http://infrabin').exited).stdout, /mTLS|mutual TLS/)
   })
 
+  t.test('/diagnose sees through a sidecar with nothing behind it', async (t) => {
+    const diagnose = async (target) => (await first.request(`/diagnose?target=${target}`)).json
+    // The client has a sidecar, and no server.
+    t.match(await diagnose(`http://${client.address}:8080`), {
+      cause: 'http_error',
+      hint: /sidecar|nothing (is )?listen/,
+    })
+    const { stdout } = await plain.exec('infrabin', 'diagnose', `${client.address}:8080`, '--json').exited
+    t.match(
+      JSON.parse(stdout),
+      { status: 'ok', warning_codes: ['nothing_heard'] },
+      'an accepted connection is no bare ok',
+    )
+  })
+
   t.test("the kubelet's probes follow the switches", async (t) => {
     await second.post('/healthcheck/readiness/fail')
     const others = pods

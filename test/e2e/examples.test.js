@@ -24,10 +24,15 @@ function failedSteps({ steps }) {
 
 t.test('every example is tested, here or in test/cluster', async (t) => {
   t.strictSame(readdirSync(pathOf('.')), [
-    'envoy-sidecar',
-    'gateway-canary',
-    'istio-split',
-    'readiness-drill',
+    ...[
+      'broken-services',
+      'envoy-sidecar',
+      'flagger-gate',
+      'gateway-canary',
+      'gateway-retries',
+      'held-connections',
+    ],
+    ...['istio-split', 'network-policy', 'readiness-drill', 'tutorial', 'zone-failover'],
   ])
 })
 

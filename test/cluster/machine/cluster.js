@@ -11,7 +11,7 @@ import { imageBuilder } from './images.js'
 
 const SUPERVISOR = fileURLToPath(new URL('supervisor.sh', import.meta.url))
 const PROGRAMS =
-  `buildah busybox conntrack containerd coredns ctr envoy envoy-gateway etcd helm ip ipset iptables
+  `buildah busybox conntrack containerd coredns ctr envoy envoy-gateway etcd flagger helm ip ipset iptables
   kube-apiserver kube-controller-manager kube-proxy kube-router kube-scheduler kubectl kubelet nft nsenter openssl
   redis-server runc unshare`.split(/\s+/)
 const VOLUMES = 8

@@ -3,7 +3,7 @@ import { cpSync, existsSync, mkdirSync, realpathSync, renameSync, symlinkSync, w
 import { dirname, join } from 'node:path'
 import { TOOLS, tool } from '../../e2e/support/tools.js'
 import { ROOT } from '../../support/files.js'
-import { ENVOY_GATEWAY_IMAGE, ENVOY_IMAGE, IMAGE, PREVIOUS } from '../support/names.js'
+import { ENVOY_GATEWAY_IMAGE, ENVOY_IMAGE, FLAGGER_IMAGE, IMAGE, PREVIOUS } from '../support/names.js'
 
 const BASE = 'localhost/node:stand-in'
 
@@ -100,6 +100,7 @@ export function imageBuilder(dir, run) {
       ['nicolaka/netshoot:v0.14', programs('nft')],
       [ENVOY_IMAGE, programs('envoy')],
       [ENVOY_GATEWAY_IMAGE, programs('envoy-gateway'), entrypoint('envoy-gateway')],
+      [FLAGGER_IMAGE, programs('flagger'), ['--workingdir', '/usr/local/bin']],
     ]) {
       files.push(await archive(await standIn(...image)))
     }

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { COMMANDS, terminal } from '../support/manual.js'
+import { BLOCKS, looksAsShown, terminal } from '../support/manual.js'
 import { eventually, namespace } from '../support/namespace.js'
 import { losesNothingInRestart } from '../support/rolling-restart.js'
 
@@ -9,8 +9,9 @@ const GATEWAY = 'http://edge.envoy-gateway-system'
 
 t.test('behind Envoy Gateway', async (t) => {
   const ns = await namespace(t, { name: 'infrabin' })
-  const { cwd, launch, run } = terminal(t)
-  const [applyGateway, install, helmTest] = COMMANDS.get('docs/kubernetes.md: A Gateway API canary')
+  const { cwd, launch, run, follow } = terminal(t)
+  const [{ commands, shown }] = BLOCKS.get("docs/guides/canary.md: Check a canary's split")
+  const [applyGateway, install, helmTest] = commands
 
   /** A true split fails by chance up to once in 1,000 runs, so a failure of that alone gets a second draw. */
   async function test() {
@@ -21,7 +22,9 @@ t.test('behind Envoy Gateway', async (t) => {
   t.test('the canary example passes', async (t) => {
     await run(applyGateway, install)
     // A true error rate of 2% also exceeds the budget of 5% in 500 requests by chance, once in 73,000 runs.
-    t.match(await test(), { code: 0, stdout: /PASS +its failures stay within the budget/ })
+    const { code, stdout } = await test()
+    t.equal(code, 0)
+    looksAsShown(t, stdout, shown)
   })
 
   t.test('its scenario fails without the weights', async (t) => {
@@ -51,4 +54,38 @@ t.test('behind Envoy Gateway', async (t) => {
     t.strictSame([...places].sort(), ['node1 zone-1', 'node2 zone-2'])
     await losesNothingInRestart(t, ns, client, GATEWAY)
   })
+
+  t.test('/diagnose names the missing backend of a route', async (t) => {
+    const rules = [{ matches: [{ path: { value: '/lost' } }], backendRefs: [{ name: 'absent', port: 80 }] }]
+    const spec = { parentRefs: [{ name: 'edge' }], rules }
+    await ns.apply({
+      apiVersion: 'gateway.networking.k8s.io/v1',
+      kind: 'HTTPRoute',
+      metadata: { name: 'lost' },
+      spec,
+    })
+    const [pod] = await ns.pods()
+    const diagnose = async () => (await pod.request(`/diagnose?target=${GATEWAY}/lost`)).json
+    await eventually(async () => (await diagnose()).status === 'error', 'the route')
+    t.match(await diagnose(), { cause: 'http_error', hint: /backendRef/ })
+  })
+
+  t.test("a vendor's tutorial", async (t) => {
+    const { spec } = JSON.parse((await run('kubectl -n envoy-gateway-system get service edge -o json'))[0])
+    const reader = terminal(t, { GATEWAY: spec.clusterIP })
+    for (const { commands, shown } of BLOCKS.get("docs/guides/tutorial.md: Follow a vendor's tutorial")) {
+      if (!shown) await reader.run(...commands)
+      else {
+        // The pod before this one answers until the gateway has heard that it is stopping.
+        const [{ name }] = await ns.pods()
+        const answering = () => reader.run('curl -si "http://$GATEWAY/healthcheck"').catch(() => [''])
+        const isOnlyOne = async () =>
+          (await Promise.all([1, 2, 3, 4, 5, 6].map(answering))).every(([text]) => text.includes(name))
+        await eventually(isOnlyOne, name)
+        looksAsShown(t, (await reader.run(...commands))[0], shown)
+      }
+    }
+  })
+
+  t.test('retries and timeouts', (t) => follow('docs/guides/retries.md: Test retries and timeouts', t))
 })

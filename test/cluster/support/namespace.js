@@ -25,6 +25,8 @@ export const CLUSTER_ENV = {
 /** The outward defaults stay off. Addresses and the resolver are the pod's. */
 const { HOST: _host, PORT: _port, RESOLV_CONF: _resolver, HOSTS_FILE: _hosts, ...POD_ENV } = SAFE_ENV
 
+export { POD_ENV }
+
 const RESTRICTED = { 'pod-security.kubernetes.io/enforce': 'restricted' }
 
 /** `until`, with the patience and the pace that a cluster needs. */

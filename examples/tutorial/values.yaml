@@ -1,0 +1,4 @@
+replicas: 1
+httpRoute:
+  enabled: true
+  parentRefs: [{ name: edge }]
