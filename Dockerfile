@@ -15,6 +15,7 @@ RUN npm run build \
   && mkdir bin && ln -s /app/dist/main.js bin/infrabin \
   && chmod -R a+rX,go-w package.json node_modules dist bin
 
+# No RUN in this stage: .ci/release builds it for other CPUs without emulation.
 FROM ${RUNTIME_IMAGE}
 LABEL org.opencontainers.image.title="infrabin" \
   org.opencontainers.image.description="A backend for testing probes, networks, ingresses and service meshes"
