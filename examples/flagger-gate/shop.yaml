@@ -18,7 +18,6 @@ spec:
           image: infrabin:0.1.0
           env:
             - { name: APP_VERSION, value: v1 }
-            - { name: DISABLED_GROUPS, value: "info,network" }
           ports:
             - { name: http, containerPort: 8080 }
           readinessProbe:

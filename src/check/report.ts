@@ -44,8 +44,9 @@ function countSteps({ steps }: Report, status: StepReport['status']): number {
   return steps.filter((step) => step.status === status).length
 }
 
-function heldText({ held_after_ms }: StepReport): string | undefined {
-  return held_after_ms === undefined ? undefined : `held after ${formatSpan(held_after_ms)}`
+function heldText({ held_after_ms, rounds }: StepReport): string | undefined {
+  if (held_after_ms === undefined) return undefined
+  return rounds === 1 ? 'held at once' : `held after ${formatSpan(held_after_ms)}`
 }
 
 const MARKS = { passed: ['green', 'PASS'], failed: ['red', 'FAIL'], skipped: ['yellow', 'SKIP'] } as const

@@ -13,7 +13,7 @@ const SUPERVISOR = fileURLToPath(new URL('supervisor.sh', import.meta.url))
 const PROGRAMS =
   `buildah busybox conntrack containerd coredns ctr envoy envoy-gateway etcd flagger helm ip ipset iptables
   kube-apiserver kube-controller-manager kube-proxy kube-router kube-scheduler kubectl kubelet nft nsenter openssl
-  redis-server runc unshare`.split(/\s+/)
+  redis-server runc unshare wget`.split(/\s+/)
 const VOLUMES = 8
 
 /** Throws the reason if this machine cannot hold the cluster. */

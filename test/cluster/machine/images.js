@@ -100,7 +100,7 @@ export function imageBuilder(dir, run) {
       ['nicolaka/netshoot:v0.14', programs('nft')],
       [ENVOY_IMAGE, programs('envoy')],
       [ENVOY_GATEWAY_IMAGE, programs('envoy-gateway'), entrypoint('envoy-gateway')],
-      [FLAGGER_IMAGE, programs('flagger'), ['--workingdir', '/usr/local/bin']],
+      [FLAGGER_IMAGE, programs('flagger', 'wget'), ['--workingdir', '/usr/local/bin']],
     ]) {
       files.push(await archive(await standIn(...image)))
     }
