@@ -36,9 +36,24 @@ export async function withDeadline<T>(
   }
 }
 
+/** A signal searches its listeners at each change, and thousands of streams wait on the one for the drain. */
+const listenersBySignal = new WeakMap<AbortSignal, Set<() => void>>()
+
+function listenersOf(signal: AbortSignal): Set<() => void> {
+  const known = listenersBySignal.get(signal)
+  if (known) return known
+  const listeners = new Set<() => void>()
+  listenersBySignal.set(signal, listeners)
+  signal.addEventListener('abort', () => {
+    for (const listener of listeners) listener()
+    listeners.clear()
+  })
+  return listeners
+}
+
 /** Calls `listener` when `signal` aborts, at once if it already has. Returns a function that stops listening. */
 export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   if (signal.aborted) listener()
-  else signal.addEventListener('abort', listener, { once: true })
-  return () => signal.removeEventListener('abort', listener)
+  else listenersOf(signal).add(listener)
+  return () => void listenersBySignal.get(signal)?.delete(listener)
 }
