@@ -15,6 +15,7 @@ import { createProbes } from './probes.js'
 import { registerArrival } from './request/arrival.js'
 import { registerBodies } from './request/bodies.js'
 import { exchangeOf, exchangeOpener } from './request/exchange.js'
+import { HeldMemory } from './request/held-memory.js'
 import { registerErrorReplies } from './response/errors.js'
 import { registerOpenApi } from './routes/openapi.js'
 import { registerRouteTable } from './routes/table.js'
@@ -90,6 +91,7 @@ export async function createCore(config: Config, { logStream = process.stdout }:
   app.decorate('metrics', new Metrics(identity, probes, logSink))
   app.decorate('lifecycle', new Lifecycle(() => void app.close()))
   app.decorate('outbound', new Outbound(config))
+  app.decorate('held', new HeldMemory(config.MAX_HELD_SIZE))
   app.addHook('onClose', async () => {
     app.lifecycle.startDraining()
     await logSink.flush()

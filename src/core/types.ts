@@ -15,6 +15,7 @@ import type { Lifecycle } from './lifecycle.js'
 import type { LogSink } from './observe/log.js'
 import type { Metrics } from './observe/metrics.js'
 import type { Probes } from './probes.js'
+import type { HeldMemory } from './request/held-memory.js'
 import type { RouteTable } from './routes/table.js'
 
 /** Types a handler's input and answer from its schemas. Unlike in plain Fastify, no field is filtered from an answer. */
@@ -44,6 +45,7 @@ declare module 'fastify' {
     lifecycle: Lifecycle
     outbound: Outbound
     access: Access
+    held: HeldMemory
     routeTable: RouteTable
     /** Undefined when the dashboard is disabled. */
     dashboardPath: string | undefined

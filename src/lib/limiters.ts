@@ -69,3 +69,25 @@ export class TokenBucket {
     return 0
   }
 }
+
+/** Spreads work that is due at once over turns of the event loop, in order of arrival, so that probes get in between. */
+export class Pacer {
+  private used = 0
+  private readonly waiting: (() => void)[] = []
+
+  constructor(private readonly perTurn: number) {}
+
+  /** Returns a promise only if this turn has had its share. */
+  turn(): Promise<void> | undefined {
+    if (this.used >= this.perTurn) return new Promise((resolve) => this.waiting.push(resolve))
+    if (this.used++ === 0) setImmediate(() => this.nextTurn())
+    return undefined
+  }
+
+  private nextTurn(): void {
+    const due = this.waiting.splice(0, this.perTurn)
+    this.used = due.length
+    if (due.length > 0) setImmediate(() => this.nextTurn())
+    for (const resume of due) resume()
+  }
+}

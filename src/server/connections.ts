@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net'
 import { Counter, Gauge } from 'prom-client'
 import { markOverLimit } from '../core/request/arrival.js'
+import { type Holder, MAX_BUFFERS, RANK } from '../core/request/held-memory.js'
 import type { App } from '../core/types.js'
 import { formatDuration } from '../lib/durations.js'
 import { sentWhileBlocked } from './node-internals.js'
@@ -22,7 +23,7 @@ function createMetrics(app: App) {
     dropped: new Counter({
       ...common,
       name: 'infrabin_connections_dropped_total',
-      help: 'Connections closed for WRITE_TIMEOUT (stalled) or MAX_CONNECTIONS (idle_at_limit, over_limit).',
+      help: 'Connections closed for WRITE_TIMEOUT (stalled), MAX_CONNECTIONS (idle_at_limit, over_limit), or MAX_HELD_SIZE (held).',
       labelNames: ['listener', 'reason'],
     }),
   }
@@ -63,6 +64,8 @@ export interface Protocol {
   isIdle(): boolean
   /** Called again and again while the port drains, until the connection has closed. */
   windDown(): void
+  /** The bytes in its buffers, which count against `MAX_HELD_SIZE`. */
+  buffered?(): number
 }
 
 /** Connections beyond `MAX_CONNECTIONS` that are let in, so that a probe still gets through, and for how long. */
@@ -73,13 +76,33 @@ const GRACE_MS = 1000
 /** How many connections one arrival may look at for an idle one. */
 const SEARCH_LIMIT = 256
 
-/** The TCP connections of one port, held to `MAX_CONNECTIONS` and `WRITE_TIMEOUT`. */
+class Connection implements Holder {
+  readonly rank = RANK.open
+  readonly since = performance.now()
+
+  constructor(
+    private readonly port: Connections,
+    private readonly socket: Socket,
+    public protocol: Protocol,
+  ) {}
+
+  size(): number {
+    return Math.min(this.protocol.buffered?.() ?? 0, MAX_BUFFERS)
+  }
+
+  cut(reason: string): void {
+    this.port.warn(`closing a connection: ${reason}`, this.socket.remoteAddress)
+    this.port.drop(this.socket, 'held')
+  }
+}
+
+/** The TCP connections of one port, held to `MAX_CONNECTIONS`, `MAX_HELD_SIZE` and `WRITE_TIMEOUT`. */
 export class Connections {
-  private readonly open = new Map<Socket, { protocol: Protocol; since: number }>()
+  private readonly open = new Map<Socket, Connection>()
   private readonly overLimit = new Set<Socket>()
   private readonly metrics: ReturnType<typeof createMetrics>
   private readonly stopWatching: () => void
-  private readonly warn: Warn
+  readonly warn: Warn
 
   constructor(
     private readonly app: App,
@@ -100,7 +123,9 @@ export class Connections {
     this.metrics.accepted.inc({ listener: this.name })
     const isFull = this.open.size - this.overLimit.size >= this.app.config.MAX_CONNECTIONS
     if (isFull && !this.dropAnIdleOne()) this.addOverLimit(socket)
-    this.open.set(socket, { protocol, since: performance.now() })
+    const connection = new Connection(this, socket, protocol)
+    this.open.set(socket, connection)
+    this.app.held.add(connection, 0)
     this.metrics.open.set({ listener: this.name }, this.open.size)
     socket.on('close', () => this.forget(socket))
   }
@@ -151,13 +176,15 @@ export class Connections {
     socket.once('close', () => clearTimeout(timer))
   }
 
-  drop(socket: Socket, reason: 'stalled' | 'idle_at_limit' | 'over_limit'): void {
+  drop(socket: Socket, reason: 'stalled' | 'idle_at_limit' | 'over_limit' | 'held'): void {
     this.metrics.dropped.inc({ listener: this.name, reason })
     this.forget(socket)
     socket.destroy()
   }
 
   private forget(socket: Socket): void {
+    const connection = this.open.get(socket)
+    if (connection) this.app.held.delete(connection)
     this.open.delete(socket)
     this.overLimit.delete(socket)
     this.metrics.open.set({ listener: this.name }, this.open.size)

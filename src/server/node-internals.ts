@@ -18,6 +18,45 @@ export function isReceivingBody(
   return socket.parser?.incoming?.complete === false
 }
 
+interface Parser {
+  socket: Socket | null
+  onIncoming: () => number
+  getCurrentBuffer(): Buffer
+  /** Names and values of a head that has not ended. */
+  _headers: string[]
+}
+type Parsed = Socket & { parser?: Parser | null; server?: Record<symbol, { active(): Parser[] } | undefined> }
+
+/** Fails the next HTTP/1 request on a connection, so that Node makes nothing of the rest. For `MAX_PIPELINED`. */
+export function stopParsing({ parser }: Parsed): void {
+  if (parser) parser.onIncoming = () => -1
+}
+
+/** The read that holds the end of the head which is being handed over. For requests behind an `Upgrade`. */
+export function bytesBeingParsed({ parser }: Parsed): Buffer {
+  return parser?.getCurrentBuffer() ?? Buffer.alloc(0)
+}
+
+const midMessage = new Map<object, Set<Parser>>()
+
+/**
+ * If an HTTP/1 request has begun to arrive and not ended, how many headers of an unfinished head the parser keeps.
+ * For `MAX_HELD_SIZE`. Node lists such parsers for each server, and the list is fetched once for a whole sweep.
+ */
+export function unfinishedHeaders({ parser, server }: Parsed): number | undefined {
+  if (!parser || !server) return undefined
+  let parsers = midMessage.get(server)
+  if (!parsers) {
+    const key = Object.getOwnPropertySymbols(server).find(
+      (each) => each.description === 'http.server.connections',
+    )
+    parsers = new Set(key && server[key]?.active())
+    midMessage.set(server, parsers)
+    queueMicrotask(() => midMessage.delete(server))
+  }
+  return parsers.has(parser) ? parser._headers.length / 2 : undefined
+}
+
 /**
  * How many bytes the kernel has taken, if more are waiting. For `WRITE_TIMEOUT`: these counters lie beneath TLS and
  * HTTP/2, and move while one large write is still going out.
@@ -42,6 +81,17 @@ export function keepWritesApart(stream: ServerHttp2Stream): void {
 /** The stream of a call of @grpc/grpc-js, which has no way to reset a call or to say how much it has read. */
 export function streamOfCall(duplex: object): ServerHttp2Stream {
   return (duplex as { call: { stream: ServerHttp2Stream } }).call.stream
+}
+
+/**
+ * Has a call pass on what `wrap` makes of each message as it came. The library would unpack them all at once, outside
+ * any budget.
+ */
+export function keepMessagesPacked(
+  duplex: object,
+  wrap: (framed: Buffer, encoding: string) => unknown,
+): void {
+  ;(duplex as { call: { decompressMessage: typeof wrap } }).call.decompressMessage = wrap
 }
 
 /**

@@ -2,6 +2,9 @@ import { createServer, type Server, type Socket } from 'node:net'
 import type { App } from '../core/types.js'
 import { LINGER_MS } from '../lib/linger.js'
 import type { Connections, Protocol } from './connections.js'
+import { startsProxyHeader } from './proxy-protocol/header.js'
+import { readProxyHeader } from './proxy-protocol/reader.js'
+import { refuseConnection, unexpectedProxyHeader } from './refusals.js'
 
 export type Opening = 'tls' | 'http2' | 'other'
 
@@ -9,23 +12,39 @@ const TLS_HANDSHAKE = 0x16
 const HTTP2_PREFACE = 'PRI * HTTP/2.0'
 
 /** The protocol that a connection's first bytes show; undefined while they are too few to tell. */
-export function openingOf(bytes: Buffer): Opening | undefined {
+export function openingOf(bytes: Buffer): Opening | 'proxy' | undefined {
   if (bytes[0] === TLS_HANDSHAKE) return 'tls'
   const start = bytes.toString('latin1', 0, HTTP2_PREFACE.length)
   if (start === HTTP2_PREFACE) return 'http2'
-  return HTTP2_PREFACE.startsWith(start) ? undefined : 'other'
+  const isProxy = startsProxyHeader(bytes)
+  if (isProxy) return 'proxy'
+  return HTTP2_PREFACE.startsWith(start) || isProxy === undefined ? undefined : 'other'
 }
 
 /** Stands in until a connection's protocol is known. A drain gives a connection a moment to get that far, as in a TLS handshake. */
-function undecided(socket: Socket): Protocol {
+export function undecided(socket: Socket): Protocol {
   let deadline: number | undefined
   return {
     isIdle: () => true,
+    buffered: () => socket.bytesRead,
     windDown: () => {
       deadline ??= performance.now() + LINGER_MS
       if (performance.now() > deadline) socket.destroy()
     },
   }
+}
+
+/** A server that hands each connection over after its PROXY header, if `PROXY_PROTOCOL` has it look for one. */
+export function frontServer(app: App, connections: Connections, serve: (socket: Socket) => void): Server {
+  return createServer({ noDelay: true }, (socket) => {
+    connections.add(socket, undecided(socket))
+    socket.on('error', () => socket.destroy())
+    if (app.config.PROXY_PROTOCOL === 'off') return serve(socket)
+    readProxyHeader(app, socket, {
+      serve: () => serve(socket),
+      refuse: (error) => refuseConnection(app, socket, error),
+    })
+  })
 }
 
 /** A server that looks at each connection's first bytes, puts them back, and hands it over paused. */
@@ -34,7 +53,7 @@ export function sniffingServer(
   connections: Connections,
   serve: (socket: Socket, opening: Opening) => void,
 ): Server {
-  return createServer({ noDelay: true }, (socket) => {
+  return frontServer(app, connections, (socket) => {
     let seen = Buffer.alloc(0)
     const timer = setTimeout(() => socket.destroy(), app.config.HEADERS_TIMEOUT)
     const look = (chunk: Buffer): void => {
@@ -44,12 +63,12 @@ export function sniffingServer(
       clearTimeout(timer)
       socket.off('data', look).pause().unshift(seen)
       seen = Buffer.alloc(0)
-      serve(socket, opening)
+      if (opening === 'proxy') refuseConnection(app, socket.resume(), unexpectedProxyHeader(app))
+      else serve(socket, opening)
     }
-    connections.add(socket, undecided(socket))
     socket
       .on('data', look)
-      .on('error', () => socket.destroy())
       .once('close', () => clearTimeout(timer))
+      .resume()
   })
 }

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net'
 import { UNMATCHED } from '../core/observe/requests.js'
 import type { App } from '../core/types.js'
 import { plainAddress } from '../lib/addresses.js'
-import { HttpError } from '../lib/errors.js'
+import { HttpError, InputError } from '../lib/errors.js'
 import { linger } from '../lib/linger.js'
 import { formatSize } from '../lib/sizes.js'
 import { responseOn } from './node-internals.js'
@@ -11,6 +11,14 @@ import { responseOn } from './node-internals.js'
 export function headersTooLarge({ config }: App): HttpError {
   const limit = `${formatSize(config.MAX_HEADER_SIZE)} (MAX_HEADER_SIZE)`
   return new HttpError(431, `the request line and headers are larger than the limit of ${limit}`)
+}
+
+export function unexpectedProxyHeader({ config }: App): HttpError {
+  return new InputError(
+    config.PROXY_PROTOCOL === 'off'
+      ? 'a PROXY protocol header arrived, and PROXY_PROTOCOL is off; set it to optional or required, or have the proxy in front stop sending it'
+      : 'a second PROXY protocol header arrived, and PROXY_PROTOCOL reads only one; two proxies in front may each add theirs',
+  )
 }
 
 /** Logs and counts what cannot be handed to a route, and gives its answer the shape of every other error. */

@@ -20,12 +20,15 @@ const OPTIONAL = [
 ] as const satisfies [string, () => Promise<Listen>][]
 
 function warnOfUnusedTls({ config, log }: App): void {
-  const { HTTPS_PORT, TLS_CERT_FILE, TLS_KEY_FILE, TLS_CA_FILE, TLS_CLIENT_AUTH } = config
+  const { HTTPS_PORT, GRPC_PORT, GRPC_TLS, TLS_CERT_FILE, TLS_KEY_FILE, TLS_CA_FILE, TLS_CLIENT_AUTH } =
+    config
+  if (GRPC_TLS && GRPC_PORT === undefined) log.warn('GRPC_TLS does nothing without GRPC_PORT')
   if (
     HTTPS_PORT === undefined &&
+    !GRPC_TLS &&
     (TLS_CERT_FILE || TLS_KEY_FILE || TLS_CA_FILE || TLS_CLIENT_AUTH !== 'none')
   )
-    log.warn('the TLS_ settings do nothing without HTTPS_PORT')
+    log.warn('the TLS_ settings do nothing without HTTPS_PORT or GRPC_TLS')
 }
 
 /** Binds every configured port, or none. HTTP comes last, so that a passing probe means that all are up. */

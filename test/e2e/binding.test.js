@@ -1,5 +1,6 @@
 import t from 'tap'
-import { hosts } from './support/namespaces.js'
+import { until } from '../support/until.js'
+import { hosts, SUBNET, SUBNET6 } from './support/namespaces.js'
 
 t.test('with HOST unset, the server answers on IPv4 and IPv6', async (t) => {
   const [server, client] = hosts(t, 2)
@@ -27,4 +28,26 @@ t.test('it is both families even where sockets default to IPv6 alone', async (t)
     /exited with 7/,
     'the call crosses the bridge',
   )
+})
+
+t.test('the UDP echo answers from the address that was called', async (t) => {
+  const [server, client] = hosts(t, 2)
+  server.ip(`addr add ${SUBNET}.101/24 dev eth0`, `addr add ${SUBNET6}:101/64 dev eth0 nodad`)
+  await server.serve({ UDP_PORT: '7000' })
+  const script = `const host = process.argv[1]
+    const socket = require('dgram').createSocket(host.includes(':') ? 'udp6' : 'udp4')
+    socket.on('message', (_, from) => { console.log(from.address); process.exit() }).send('x', 7000, host)
+    setTimeout(process.exit, 10000)`
+  const source = async (from, address) => (await from.node(['-e', script, address]).exited).stdout.trim()
+  for (const address of [server.address, `${SUBNET}.101`, server.address6, `${SUBNET6}:101`])
+    t.equal(await source(client, address), address)
+  t.equal(await source(server, '127.0.0.2'), '127.0.0.2')
+
+  server.ip(`addr add ${SUBNET}.102/24 dev eth0`)
+  t.ok(
+    await until(async () => (await source(client, `${SUBNET}.102`)) === `${SUBNET}.102`),
+    'one added later',
+  )
+  const second = await server.infrabin([], { HOST: '', UDP_PORT: '7000' }).exited
+  t.match(second, { code: 1, stderr: /UDP_PORT: .*in use/ })
 })

@@ -67,6 +67,7 @@ t.test('at MAX_CONNECTIONS probes are answered, and the rest is told why not', a
 
   for (const url of urls) {
     t.equal((await call(`${url}/healthcheck/liveness`, ANY)).status, 200)
+    t.equal((await call(`${url}/faults`, ANY)).status, 200)
     t.match(await call(url, ANY), { status: 503, text: /MAX_CONNECTIONS/ })
   }
   const h2 = http2Client(t, `https://127.0.0.1:${ports.https}`, ANY)

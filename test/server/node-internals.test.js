@@ -4,12 +4,15 @@ import { connect as connectTls, createServer as createTlsServer } from 'node:tls
 import { Client, credentials, Server, ServerCredentials } from '@grpc/grpc-js'
 import t from 'tap'
 import {
+  bytesBeingParsed,
   isReceivingBody,
   readUnreadBodies,
   responseOn,
   sentWhileBlocked,
+  stopParsing,
   streamOfCall,
   tcpSocketOf,
+  unfinishedHeaders,
 } from '../../dist/server/node-internals.js'
 import { certificate } from '../support/certificates.js'
 import { rawSocket } from '../support/client.js'
@@ -39,6 +42,27 @@ t.test('the response on a connection, a body that is arriving, and a write that 
   response.end(Buffer.alloc(size))
   const sent = await until(() => sentWhileBlocked(socket))
   t.ok(sent > 0 && sent < size, `${sent} bytes went`)
+})
+
+t.test("the parser's read, its unfinished head, and stopping it", async (t) => {
+  const [reads, sockets] = [[], []]
+  const server = createServer(({ socket }) => {
+    reads.push(String(bytesBeingParsed(socket)))
+    stopParsing(socket)
+  })
+  const client = await rawSocket(
+    await listen(
+      t,
+      server.on('connection', (socket) => sockets.push(socket)),
+    ),
+  )
+  t.teardown(() => client.destroy())
+  client.write(`GET / HTTP/1.1\r\n${'Host: a\r\n'.repeat(100)}`)
+  t.ok((await until(() => sockets[0] && unfinishedHeaders(sockets[0]))) > 60)
+  const rest = '\r\nGET / HTTP/1.1\r\nHost: a\r\n\r\n'
+  client.write(rest)
+  await client.ended
+  t.strictSame(reads, [rest])
 })
 
 t.test('a body that nobody reads still passes through push', async (t) => {
@@ -81,6 +105,7 @@ t.test('the stream of a gRPC call', async (t) => {
   t.teardown(() => [client.close(), server.forceShutdown()])
   client.makeBidiStreamRequest('/a.B/C', asIs, asIs).on('error', () => {})
   const stream = streamOfCall(await arrived)
+  t.type((await arrived).call.decompressMessage, 'function', 'which keepMessagesPacked replaces')
   t.equal(stream.constructor.name, 'ServerHttp2Stream')
   t.type(stream._writev, 'function', 'and the method that keepWritesApart removes')
 })

@@ -5,7 +5,9 @@ import { loadSync } from '@grpc/proto-loader'
 import { ROOT, tempFile } from './files.js'
 
 const HEALTH = `syntax = "proto3"; package grpc.health.v1;
-  service Health { rpc Check(Ask) returns (Tell); rpc Watch(Ask) returns (stream Tell); }
+  service Health { rpc Check(Ask) returns (Tell); rpc Watch(Ask) returns (stream Tell); rpc List(None) returns (All); }
+  message None {}
+  message All { map<string, Tell> statuses = 1; }
   message Ask { string service = 1; }
   message Tell { enum State { UNKNOWN = 0; SERVING = 1; NOT_SERVING = 2; SERVICE_UNKNOWN = 3; } State status = 1; }`
 
@@ -55,4 +57,11 @@ export function unary(client, method, request, metadata = {}, options = {}) {
   const sent = new grpc.Metadata()
   for (const [name, value] of Object.entries(metadata)) sent.set(name, value)
   return follow((done) => client[method](request, sent, options, done)).ended
+}
+
+/** A message as it goes on the wire. */
+export function grpcFrame(content, isCompressed = false) {
+  const prefix = Buffer.from([Number(isCompressed), 0, 0, 0, 0])
+  prefix.writeUInt32BE(content.length, 1)
+  return Buffer.concat([prefix, content])
 }

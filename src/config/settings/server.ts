@@ -65,6 +65,16 @@ export const server = {
     '10s',
     'How long a request may wait for room in `MAX_BUFFERED_SIZE`; then the answer is 503.',
   ),
+  MAX_HELD_SIZE: setting(
+    size,
+    '160MiB',
+    'The memory for requests, streams and calls in progress, at 8 KiB each plus headers and buffers; beyond it open routes answer 503.',
+  ),
+  MAX_PIPELINED: setting(
+    integer(1),
+    '1000',
+    'The most unanswered requests behind the first on an HTTP/1.1 connection; the next gets 503, and the connection closes.',
+  ),
   MAX_HEADER_SIZE: setting(
     size,
     '96KiB',
@@ -78,7 +88,7 @@ export const server = {
   BODY_TIMEOUT: setting(
     timeout,
     '60s',
-    'How long a client may take to send a body that is kept in memory; then the answer is 408.',
+    'How long a client may take to send a body, or a WebSocket or gRPC message, that is kept in memory; then the answer is 408.',
   ),
   WRITE_TIMEOUT: setting(
     timeout,
@@ -88,7 +98,7 @@ export const server = {
   MAX_CONNECTIONS: setting(
     integer(1),
     '16384',
-    'The most connections on each port. At the limit an idle one makes room; if none is idle, only probes and scrapes are answered, and the rest get 503.',
+    'The most connections on each port. At the limit an idle one makes room; if none is idle, only probes, scrapes and control routes are answered, and the rest get 503.',
   ),
   KEEP_ALIVE_TIMEOUT: setting(
     duration,
@@ -106,7 +116,7 @@ export const protocols = {
   HTTPS_PORT: optional(port, 'Also serves every route over TLS on this port, as HTTP/2 and HTTP/1.1.'),
   TLS_CERT_FILE: optional(
     path,
-    'The PEM certificate for `HTTPS_PORT`, followed by its chain; reloaded when it changes. Unset: a self-signed one.',
+    'The PEM certificate for `HTTPS_PORT` and `GRPC_TLS`, followed by its chain; reloaded when it changes. Unset: a self-signed one.',
   ),
   TLS_KEY_FILE: optional(path, 'The PEM key of that certificate, without a passphrase.'),
   TLS_CLIENT_AUTH: setting(
@@ -119,10 +129,17 @@ export const protocols = {
     port,
     'Also serves every route on this port as cleartext HTTP/2, and as HTTP/1.1 for probes.',
   ),
-  GRPC_PORT: optional(
-    port,
-    'Serves gRPC health checks, an echo service and reflection on this port, without TLS.',
+  GRPC_PORT: optional(port, 'Serves gRPC health checks, an echo service and reflection on this port.'),
+  GRPC_TLS: setting(
+    boolean,
+    'false',
+    "Serves `GRPC_PORT` over TLS, with the `TLS_` settings. The kubelet's gRPC probes cannot use it.",
   ),
   TCP_PORT: optional(port, 'Sends back every byte that arrives on this TCP port.'),
   UDP_PORT: optional(port, 'Sends back every datagram that arrives on this UDP port.'),
+  PROXY_PROTOCOL: setting(
+    choice(['off', 'optional', 'required']),
+    'off',
+    'Whether connections to the TCP ports begin with a PROXY header, version 1 or 2: `off`, `optional` or `required`. Probes, scrapes and other pods never need one.',
+  ),
 }

@@ -8,6 +8,7 @@ import { isoTime } from '../../lib/durations.js'
 import { type HeaderPairs, pairsOf } from '../../lib/http.js'
 import { originForm, splitUrl } from '../../lib/urls.js'
 import { exchangeOf } from '../request/exchange.js'
+import { proxyClaimOf } from '../request/proxy-claim.js'
 import { describeBasicAuth, describeForwarded, describeJwt, describeTrace } from './headers.js'
 import { cookiePairs, headerLists, queryPairs } from './parameters.js'
 import type { ClientCertificate, RequestFacts, TlsFacts } from './schema.js'
@@ -55,7 +56,7 @@ export function describeRequest(
   const { socket } = raw
   const { pod, namespace, ip, node, zone, region, cluster, version, instance } = server.identity
   const headers = headerLists(pairs)
-  return {
+  const facts: RequestFacts = {
     method,
     url,
     path: path.includes('://') ? originForm(path) : path,
@@ -77,4 +78,7 @@ export function describeRequest(
     jwt: describeJwt(headers.authorization),
     tls: describeTls(socket),
   }
+  const claim = proxyClaimOf(socket)
+  if (claim) facts.proxy_protocol = claim
+  return facts
 }

@@ -109,6 +109,26 @@ const TlsFacts = Type.Object({
 })
 export type TlsFacts = Static<typeof TlsFacts>
 
+const ClaimedEndpoint = Nullable(
+  Type.Object({ address: Type.String(), port: Nullable(Type.Integer()) }),
+  'Null for LOCAL and UNKNOWN',
+)
+
+const ProxyClaim = Type.Object(
+  {
+    version: Type.Integer(),
+    command: OneOf(['PROXY', 'LOCAL']),
+    transport: OneOf(['TCP4', 'TCP6', 'UDP4', 'UDP6', 'UNIX', 'UNKNOWN']),
+    source: ClaimedEndpoint,
+    destination: ClaimedEndpoint,
+    tlvs: Type.Array(
+      Type.Object({ type: Type.Integer(), name: OptionalText, hex: Type.String(), text: OptionalText }),
+    ),
+  },
+  { description: "What the connection's PROXY header claimed, if it had one. None of it is checked" },
+)
+export type ProxyClaim = Static<typeof ProxyClaim>
+
 /** All of a request but its body. What does not apply is null. */
 export const RequestFacts = Type.Object({
   method: Type.String(),
@@ -145,6 +165,7 @@ export const RequestFacts = Type.Object({
   basic_auth: Nullable(BasicAuth),
   jwt: Nullable(Jwt),
   tls: Nullable(TlsFacts),
+  proxy_protocol: Type.Optional(ProxyClaim),
 })
 export type RequestFacts = Static<typeof RequestFacts>
 

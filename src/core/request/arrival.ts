@@ -1,11 +1,13 @@
 import type { IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
-import { HttpError } from '../../lib/errors.js'
+import { HttpError, InputError } from '../../lib/errors.js'
 import { malformedPathError } from '../../lib/urls.js'
 import { observer } from '../observe/requests.js'
 import { SANDBOX_HEADERS } from '../response/replies.js'
 import type { App } from '../types.js'
 import { bodyTooLarge } from './bodies.js'
+import { RANK } from './held-memory.js'
+import { comesDirectly, NO_PROXY_HEADER, proxyClaimOf } from './proxy-claim.js'
 
 /** Requests that came in on `METRICS_PORT`. Its listener adds them. */
 export const onMetricsPort = new WeakSet<IncomingMessage>()
@@ -28,7 +30,8 @@ export function isOverLimit(socket: Marked): boolean {
 
 /** What happens to every request before its route, in one hook because each hook costs every request. */
 export function registerArrival(app: App): void {
-  const { config, identity, lifecycle } = app
+  const { config, identity, lifecycle, held } = app
+  const needsProxyHeader = config.PROXY_PROTOCOL === 'required'
   const observe = observer(app)
 
   app.addHook('onRequest', (request, reply, done) => {
@@ -39,9 +42,22 @@ export function registerArrival(app: App): void {
     const overLimit = isOverLimit(request.raw.socket)
     if (lifecycle.terminating || overLimit || route.closesConnection) reply.header('connection', 'close')
 
-    if (overLimit && !route.operational) {
+    const isReserved = route.operational === true || route.access === 'control'
+    if (overLimit && !isReserved) {
       const limit = `${config.MAX_CONNECTIONS} connections (MAX_CONNECTIONS)`
       return done(new HttpError(503, `this port is at its limit of ${limit}; try again`))
+    }
+    // A request that comes from behind a delay is already counted, and is about to fill its buffers.
+    if (exchange.rank !== RANK.refused) held.expectGrowth()
+    if (!held.hasRoom(request.raw.rawHeaders, exchange.url, isReserved)) {
+      reply.header('connection', 'close')
+      return done(new HttpError(503, `${held.fullMessage}; try again`))
+    }
+    exchange.rank = isReserved ? RANK.reserved : RANK.open
+
+    if (needsProxyHeader && !route.prefix && !proxyClaimOf(request.raw.socket) && !comesDirectly(request)) {
+      reply.header('connection', 'close')
+      return done(new InputError(NO_PROXY_HEADER))
     }
     if (config.METRICS_PORT !== undefined && onMetricsPort.has(request.raw) !== (route.url === '/metrics')) {
       return done(

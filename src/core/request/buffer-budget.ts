@@ -12,12 +12,17 @@ const SMALL = 128 * 1024
 const PART_FOR_LARGE = 1 / 2
 /** An upload that waits has a chunk or two in its socket's buffer, which nothing counts. */
 const MAX_WAITING_UPLOADS = 128
+/** Control routes, and small bodies, can each have this part of the limit on top, however full others have made it. */
+const RESERVE = 1 / 8
 
 interface Holder {
+  readonly isControl: boolean
   readonly bytes: number
   readonly isUpload: boolean
   resize(bytes: number): unknown
 }
+
+const ifSmall = (bytes: number): number => (bytes <= SMALL ? bytes : 0)
 
 /** `MAX_BUFFERED_SIZE`: the memory of all bodies on their way in or out, and the queue for it. */
 export class BufferBudget {
@@ -28,6 +33,8 @@ export class BufferBudget {
   private readonly mayExceed = new Set<Holder>()
   private readonly maxExceeding: number
   private admitting = false
+  private controlBytes = 0
+  private smallBytes = 0
 
   constructor(private readonly config: Config) {
     this.limit = Math.max(config.MAX_BUFFERED_SIZE, config.MAX_BODY_SIZE)
@@ -41,6 +48,8 @@ export class BufferBudget {
   /** Call it when a holder has changed its size. */
   record(holder: Holder, growth: number): void {
     this.bytes += growth
+    if (holder.isControl) this.controlBytes += growth
+    else this.smallBytes += ifSmall(holder.bytes) - ifSmall(holder.bytes - growth)
     if (growth >= 0) return
     if (holder.bytes === 0) this.mayExceed.delete(holder)
     if (this.bytes <= this.limit * PART_FOR_LARGE && this.mayExceed.size > 0) this.mayExceed.clear()
@@ -55,7 +64,7 @@ export class BufferBudget {
     const room = bytes <= SMALL ? this.limit : this.limit * PART_FOR_LARGE
     if (bytes > holder.bytes && this.bytes - holder.bytes + bytes > room) {
       if (this.mayExceed.size < this.maxExceeding) this.mayExceed.add(holder)
-      if (!this.mayExceed.has(holder)) return false
+      if (!this.mayExceed.has(holder) && !this.fitsReserve(holder, bytes)) return false
     }
     holder.resize(bytes)
     return true
@@ -64,7 +73,7 @@ export class BufferBudget {
   /** Resizes the holder once there is room, in order of arrival, or fails with a 503. */
   async waitToResize(holder: Holder, bytes: number, left: AbortSignal): Promise<void> {
     left.throwIfAborted()
-    if (holder.isUpload && this.waiting.size >= MAX_WAITING_UPLOADS)
+    if (holder.isUpload && !holder.isControl && this.waiting.size >= MAX_WAITING_UPLOADS)
       throw new HttpError(503, `${this.fullMessage}, and ${this.waiting.size} more are waiting; try again`)
     const { BUFFER_TIMEOUT } = this.config
     const admitted = await withDeadline(BUFFER_TIMEOUT, left, (signal) => {
@@ -77,6 +86,12 @@ export class BufferBudget {
     if (admitted) return
     const waited = `${formatDuration(BUFFER_TIMEOUT)} (BUFFER_TIMEOUT)`
     throw new HttpError(503, `${this.fullMessage}, and no room came free within ${waited}; try again`)
+  }
+
+  fitsReserve({ isControl, bytes: held }: Holder, bytes: number): boolean {
+    if (!isControl) return bytes <= SMALL && this.smallBytes - held + bytes <= this.limit * RESERVE
+    // A read from Redis asks for MAX_BODY_SIZE in advance.
+    return this.controlBytes - held + bytes <= Math.max(this.limit * RESERVE, this.config.MAX_BODY_SIZE)
   }
 
   private admitWaiting(): void {
@@ -94,6 +109,7 @@ export class BufferShare {
   bytes = 0
   /** More of a request's body is on its way. */
   isUpload = false
+  isControl = false
 
   constructor(protected readonly app: Pick<App, 'buffered'>) {}
 
@@ -103,7 +119,8 @@ export class BufferShare {
     const growth = bytes - this.bytes
     this.bytes = bytes
     buffered.record(this, growth)
-    return growth > 0 && buffered.bytes > buffered.limit ? `${buffered.fullMessage}; try again` : undefined
+    const isOver = growth > 0 && buffered.bytes > buffered.limit && !buffered.fitsReserve(this, bytes)
+    return isOver ? `${buffered.fullMessage}; try again` : undefined
   }
 }
 
@@ -113,6 +130,7 @@ class RequestShare extends BufferShare {
 
   constructor(private readonly reply: FastifyReply) {
     super(reply.server)
+    this.isControl = reply.request.routeOptions.config.access === 'control'
     reply.raw.once('close', () => {
       this.release()
       this.over = true

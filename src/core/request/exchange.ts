@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http'
+import { RANK } from './held-memory.js'
 
 /** What is known of a request apart from its route. It survives `reroute`, which makes a new Fastify request. */
 export interface Exchange {
@@ -12,6 +13,10 @@ export interface Exchange {
   /** The path has a percent-escape that does not decode. */
   malformedPath: boolean
   operational: boolean
+  /** Its place in the order in which `MAX_HELD_SIZE` cuts requests. */
+  rank: number
+  /** Buffers that the route is about to fill, so that they count before others are let in. */
+  expectedBytes: number
   /** Counted and logged in place of the status, when the route ended the exchange without sending one. */
   outcome: number | undefined
   /** Extra fields for the access log line. */
@@ -36,6 +41,8 @@ export function exchangeOpener(instance: string): (raw: IncomingMessage) => Exch
       endpoint: undefined,
       malformedPath: false,
       operational: false,
+      rank: RANK.refused,
+      expectedBytes: 0,
       outcome: undefined,
       notes: undefined,
     }
@@ -47,6 +54,11 @@ export function exchangeOf(raw: Carrier): Exchange {
   const exchange = raw[EXCHANGE]
   if (!exchange) throw new Error('this request did not come through the router')
   return exchange
+}
+
+/** Undefined for a request that its listener refused. */
+export function findExchange(raw: Carrier): Exchange | undefined {
+  return raw[EXCHANGE]
 }
 
 /** Adds fields to the request's access log line. */

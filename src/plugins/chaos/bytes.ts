@@ -1,6 +1,7 @@
 import { createCipheriv, createHash, randomBytes } from 'node:crypto'
 import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
+import { exchangeOf } from '../../core/request/exchange.js'
 import { clampSize } from '../../core/response/clamp.js'
 import type { Routes } from '../../core/types.js'
 import { named } from '../../lib/errors.js'
@@ -33,9 +34,10 @@ export const bytes: Routes = (app) => {
       }),
       response: { 200: Content('application/octet-stream', 'The bytes') },
     },
-    handler: ({ params, query }, reply) => {
+    handler: ({ params, query, raw }, reply) => {
       const wanted = named('n', () => parseSize(params.n))
       const size = clampSize(reply, wanted)
+      exchangeOf(raw).expectedBytes = Math.min(size, CHUNK)
       return sendChunks(reply, size, keystream(size, query.seed))
     },
   })

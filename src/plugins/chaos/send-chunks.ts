@@ -2,9 +2,12 @@ import type { ServerResponse } from 'node:http'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { FastifyReply } from 'fastify'
 import { hasClientLeft, takeOver } from '../../core/response/replies.js'
+import { Pacer } from '../../lib/limiters.js'
 
 /** A fast reader never makes a write wait, so without a break after this much, nothing else would be served. */
 const BYTES_PER_TURN = 1024 * 1024
+/** The same for thousands of downloads and drips at once. The event loop is the process's, and so is this. */
+const pacer = new Pacer(128)
 
 function drainedOrClosed(response: ServerResponse): Promise<void> {
   return new Promise((resolve) => {
@@ -30,12 +33,14 @@ export async function sendChunks(
   let left = size ?? Number.POSITIVE_INFINITY
   let sinceBreak = 0
   try {
+    await pacer.turn()
     for await (const chunk of chunks) {
       if (hasClientLeft(reply)) return
       left -= chunk.length
       // A client may close as soon as it has the last byte, and would then be counted as having left early.
       if (left <= 0) return void response.end(chunk)
       if (!response.write(chunk)) await drainedOrClosed(response)
+      await pacer.turn()
       sinceBreak += chunk.length
       if (sinceBreak <= BYTES_PER_TURN) continue
       sinceBreak = 0

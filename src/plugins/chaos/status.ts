@@ -2,6 +2,7 @@ import { METHODS } from 'node:http'
 import { Type } from '@sinclair/typebox'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { hasBody, parseJsonBody, readBody } from '../../core/request/bodies.js'
+import { awaitsContinue } from '../../core/request/expect-continue.js'
 import { isReservedHeader, SANDBOX_HEADERS, setCallerHeaders } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
 import { InputError, named, quote } from '../../lib/errors.js'
@@ -48,16 +49,26 @@ export function requestedHeaders(query: URLSearchParams, body: Buffer, limit: nu
 /** Sets the status and its own headers, which those that the caller asks for then replace. */
 type SetStatus = (retryAfter?: number) => void
 
+/** An error does not ask for a body that its client holds back, unless that may be the JSON that chooses headers. */
+function refusesBody({ raw, headers, server }: FastifyRequest, code: number): boolean {
+  if (code < 400 || !awaitsContinue(raw)) return false
+  const length = headers['content-length']
+  if (length === undefined) return !/json/i.test(headers['content-type'] ?? '')
+  return Number(length) > server.config.MAX_HEADER_SIZE
+}
+
 async function sendWithHeaders(
   request: FastifyRequest,
   reply: FastifyReply,
+  code: number,
   applyStatus: SetStatus,
 ): Promise<void> {
   reply.headers(SANDBOX_HEADERS)
   const query = new URLSearchParams(splitUrl(request.url).query)
   const retryAfter = parseRetryAfter(query.get('retry_after') ?? undefined)
   query.delete('retry_after')
-  const pairs = requestedHeaders(query, await readBody(request, reply), request.server.config.MAX_HEADER_SIZE)
+  const body = refusesBody(request, code) ? Buffer.alloc(0) : await readBody(request, reply)
+  const pairs = requestedHeaders(query, body, request.server.config.MAX_HEADER_SIZE)
   applyStatus(retryAfter)
   if (pairs.length > 0) setCallerHeaders(reply, pairs)
   return reply.send()
@@ -66,9 +77,10 @@ async function sendWithHeaders(
 function answer(
   request: FastifyRequest,
   reply: FastifyReply,
+  code: number,
   applyStatus: SetStatus,
 ): Promise<void> | undefined {
-  if (request.url.includes('?') || hasBody(request)) return sendWithHeaders(request, reply, applyStatus)
+  if (request.url.includes('?') || hasBody(request)) return sendWithHeaders(request, reply, code, applyStatus)
   // Load tests aim at this path, so it stays synchronous and parses nothing.
   applyStatus()
   reply.send()
@@ -91,7 +103,7 @@ export const status: Routes = (app, { config }) => {
     },
     handler: (request, reply) => {
       const code = parseStatuses(request.params.code)(random)
-      return answer(request, reply, (retryAfter) => setStatus(reply, code, retryAfter))
+      return answer(request, reply, code, (retryAfter) => setStatus(reply, code, retryAfter))
     },
   })
 
@@ -106,7 +118,7 @@ export const status: Routes = (app, { config }) => {
     },
     handler: (request, reply) => {
       const value = challenge(request.params.scheme)
-      return answer(request, reply, () => reply.code(401).header('www-authenticate', value))
+      return answer(request, reply, 401, () => reply.code(401).header('www-authenticate', value))
     },
   })
 
@@ -116,6 +128,6 @@ export const status: Routes = (app, { config }) => {
     url: '/status',
     config: { access: 'open', body: 'raw' },
     schema: { summary: 'Answer 200', response: { 200: NoBody('With the headers asked for') } },
-    handler: (request, reply) => answer(request, reply, () => reply.code(200)),
+    handler: (request, reply) => answer(request, reply, 200, () => reply.code(200)),
   })
 }

@@ -96,12 +96,14 @@ const headerLines = (pairs: HeaderPairs): string[] =>
 
 /** A short summary, then the request in the form of HTTP/1. The body is as it arrived, apart from chunk framing. */
 function* echoText(facts: RequestFacts, bytes: Buffer, warnings: string[]): Generator<string> {
-  const { pod, tls, trailers } = facts
+  const { pod, tls, trailers, proxy_protocol: claim } = facts
   const { body, body_encoding } = describeLazily(bytes)
   const certificate = tls?.client_chain[0]
   const summary = [
     `Served by ${pod.name} at ${address(facts.server)}`,
     `Client ${address(facts.client)}`,
+    claim &&
+      `PROXY v${claim.version} claims ${claim.source && claim.destination ? `${address(claim.source)} to ${address(claim.destination)}` : 'no addresses'}`,
     tls && `TLS ${[tls.version, tls.cipher, tls.sni && `for ${tls.sni}`].filter(Boolean).join(' ')}`,
     certificate &&
       `Client certificate ${certificate.spiffe_id ?? certificate.subject} (${tls.client_error ?? 'verified'})`,

@@ -2,6 +2,7 @@ import { isIP } from 'node:net'
 import { forwardedElements } from '../../core/describe/headers.js'
 import { headerLists } from '../../core/describe/parameters.js'
 import type { HeaderLists } from '../../core/describe/schema.js'
+import { proxyClaimOf } from '../../core/request/proxy-claim.js'
 import type { Routes } from '../../core/types.js'
 import { plainAddress } from '../../lib/addresses.js'
 import { pairsOf } from '../../lib/http.js'
@@ -30,13 +31,17 @@ export const ip: Routes = (app, { config }) => {
     {
       config: { access: 'open' },
       schema: {
-        summary: "The client's address as plain text; TRUST_PROXY decides whether forwarded headers count",
+        summary:
+          "The client's address as plain text; TRUST_PROXY decides whether PROXY and forwarded headers count",
         response: { 200: Content('text/plain', 'An IPv4 or IPv6 address') },
       },
     },
     (request, reply) => {
       let client = plainAddress(request.socket.remoteAddress)
       const claims = claimedClients(headerLists(pairsOf(request.raw.rawHeaders)))
+      // The sender of a PROXY header is the nearest proxy.
+      const source = proxyClaimOf(request.socket)?.source
+      if (source && isIP(source.address)) claims.push(source.address)
       for (const [hop, claim] of claims.toReversed().entries()) {
         const earlier = config.TRUST_PROXY(client, hop) ? addressIn(claim) : undefined
         if (earlier === undefined) break

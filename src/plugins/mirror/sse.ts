@@ -4,9 +4,11 @@ import { EventStream } from '../../core/response/event-stream.js'
 import type { Routes } from '../../core/types.js'
 import { parseSpan } from '../../lib/durations.js'
 import { InputError, named, quote } from '../../lib/errors.js'
+import { Pacer } from '../../lib/limiters.js'
 import { Content, NoBody } from '../../lib/schemas.js'
 
 const MIN_INTERVAL_MS = 10
+const EVENTS_PER_TURN = 128
 
 const Query = Type.Object({
   interval: Type.Optional(
@@ -27,6 +29,8 @@ function parseLastId(header: string | string[] | undefined): number {
 }
 
 export const sse: Routes = (app) => {
+  const pacer = new Pacer(EVENTS_PER_TURN)
+
   app.get(
     '/sse',
     {
@@ -54,6 +58,7 @@ export const sse: Routes = (app) => {
         if (count === last) stream.end()
         await stream.ready()
         await sleep(interval, undefined, { signal: stream.signal }).catch(() => {})
+        await pacer.turn()
       }
     },
   )

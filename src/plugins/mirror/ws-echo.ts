@@ -10,6 +10,7 @@ import { formatDuration } from '../../lib/durations.js'
 import { codeOf, InputError } from '../../lib/errors.js'
 import { isConnectionHeader } from '../../lib/http.js'
 import { formatSize } from '../../lib/sizes.js'
+import { MessageProgress } from './ws-progress.js'
 
 /**
  * Turns a request into a WebSocket; undefined if its client has left. The servers have no `upgrade` listener, because
@@ -52,20 +53,22 @@ function acceptWebSocket(reply: FastifyReply): WebSocket | undefined {
 }
 
 const GOING_AWAY = 1001
+const POLICY_VIOLATION = 1008
 const TRY_AGAIN_LATER = 1013
 /** How long a client gets to answer our close frame. */
 const CLOSE_MS = 2000
 /** With more than this unsent, reading stops until the client has caught up. */
 const HIGH_WATER = 64 * 1024
-/** The header and mask of a client's ping or pong. */
-const CONTROL_FRAME = 6
+/** What a frame that waits to be sent costs, however short it is. */
+const FRAME_BYTES = 512
 
 function echoMessages(app: App, reply: FastifyReply, peer: WebSocket, messages: Counter): void {
-  const { KEEP_ALIVE_TIMEOUT, MAX_BODY_SIZE } = app.config
+  const { KEEP_ALIVE_TIMEOUT, MAX_BODY_SIZE, BODY_TIMEOUT } = app.config
   const { raw } = reply.request
   const share = new BufferShare(app)
-  /** Bytes of a message that is still arriving. */
-  let partial = 0
+  const progress = new MessageProgress()
+  let unsentFrames = 0
+  let overdue: NodeJS.Timeout | undefined
   let refused = false
   let closing: NodeJS.Timeout | undefined
 
@@ -76,14 +79,16 @@ function echoMessages(app: App, reply: FastifyReply, peer: WebSocket, messages: 
     closing = setTimeout(() => peer.terminate(), CLOSE_MS)
   }
   const updateBuffers = (): void => {
+    const unsent = peer.bufferedAmount && Math.max(peer.bufferedAmount, unsentFrames * FRAME_BYTES)
+    const bytes = progress.unfinished + unsent
     // Framing must not push one message of the largest size over a budget of the same size.
-    const held = Math.min(partial + peer.bufferedAmount, MAX_BODY_SIZE)
+    const held = Math.max(Math.min(bytes, MAX_BODY_SIZE), Math.floor(bytes / 2))
     const refusal = share.resize(peer.readyState === peer.CLOSED ? 0 : held)
     if (refusal) {
       refused = true
       close(TRY_AGAIN_LATER, refusal)
     }
-    if (refused || peer.bufferedAmount > HIGH_WATER) peer.pause()
+    if (refused || unsent > HIGH_WATER) peer.pause()
     else if (peer.isPaused) peer.resume()
   }
   const idleReason = `nothing came for ${formatDuration(KEEP_ALIVE_TIMEOUT)} (KEEP_ALIVE_TIMEOUT)`
@@ -91,24 +96,32 @@ function echoMessages(app: App, reply: FastifyReply, peer: WebSocket, messages: 
     KEEP_ALIVE_TIMEOUT > 0 ? setTimeout(close, KEEP_ALIVE_TIMEOUT, GOING_AWAY, idleReason) : undefined
   const unwatch = onAbort(app.lifecycle.draining, () => close(GOING_AWAY, 'the pod is shutting down'))
 
+  const overdueReason = `a message did not arrive whole within ${formatDuration(BODY_TIMEOUT)} (BODY_TIMEOUT)`
   // One listener runs before the library has parsed a chunk, and one after.
   raw.socket.prependListener('data', (chunk: Buffer) => {
-    partial += chunk.length
+    const { finished } = progress
+    progress.add(chunk)
     idle?.refresh()
+    if (progress.finished > finished) {
+      clearTimeout(overdue)
+      overdue = undefined
+    }
+    if (progress.unfinished > 0) overdue ??= setTimeout(close, BODY_TIMEOUT, POLICY_VIOLATION, overdueReason)
   })
   raw.socket.on('data', updateBuffers)
-  const forgetControl = (data: Buffer): void => {
-    partial = Math.max(0, partial - data.length - CONTROL_FRAME)
+  const sent = (): void => {
+    unsentFrames--
+    updateBuffers()
   }
-  peer.on('pong', forgetControl).on('ping', (data) => {
-    forgetControl(data)
-    peer.pong(data, false, updateBuffers)
+  peer.on('ping', (data) => {
+    unsentFrames++
+    peer.pong(data, false, sent)
   })
   peer.on('message', (data, binary) => {
-    partial = 0
     if (peer.readyState !== peer.OPEN) return
     messages.inc({ type: binary ? 'binary' : 'text' })
-    peer.send(data, { binary }, updateBuffers)
+    unsentFrames++
+    peer.send(data, { binary }, sent)
   })
   // The library has already sent the close code that fits.
   peer.on('error', (error) => {
@@ -121,6 +134,7 @@ function echoMessages(app: App, reply: FastifyReply, peer: WebSocket, messages: 
   peer.on('close', () => {
     clearTimeout(idle)
     clearTimeout(closing)
+    clearTimeout(overdue)
     unwatch()
     share.resize(0)
   })

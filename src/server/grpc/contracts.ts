@@ -18,10 +18,22 @@ function inPackage(name: string, nested: object): object {
 }
 
 const health = { requestType: 'HealthCheckRequest', responseType: 'HealthCheckResponse' }
+const list = { requestType: 'HealthListRequest', responseType: 'HealthListResponse' }
 const echo = { requestType: 'EchoRequest', responseType: 'EchoResponse' }
 
 const HEALTH_PACKAGE = inPackage('grpc.health.v1', {
-  Health: { methods: { Check: health, Watch: { ...health, responseStream: true } } },
+  Health: { methods: { Check: health, Watch: { ...health, responseStream: true }, List: list } },
+  HealthListRequest: message({}),
+  // A map, written out as protoc does it. For a map field, the library makes a descriptor that clients refuse.
+  HealthListResponse: message(
+    { statuses: 'repeated StatusesEntry' },
+    {
+      StatusesEntry: {
+        ...message({ key: 'string', value: 'HealthCheckResponse' }),
+        options: { map_entry: true },
+      },
+    },
+  ),
   HealthCheckRequest: message({ service: 'string' }),
   HealthCheckResponse: message(
     { status: 'ServingStatus' },

@@ -1,11 +1,14 @@
 import { type Server, type ServiceDefinition, status } from '@grpc/grpc-js'
 import { Counter, Gauge } from 'prom-client'
 import { unfilteredLog } from '../../core/observe/log.js'
+import { RANK } from '../../core/request/held-memory.js'
+import { NO_PROXY_HEADER, proxyClaimOf } from '../../core/request/proxy-claim.js'
 import type { App } from '../../core/types.js'
 import { elapsedMs } from '../../lib/durations.js'
 import { InputError, messageOf } from '../../lib/errors.js'
 import { LINGER_MS } from '../../lib/linger.js'
-import { Call, type Duplex, GrpcError } from './call.js'
+import { Call, type Duplex } from './call.js'
+import { GrpcError } from './errors.js'
 
 export type Methods<In> = Record<string, (call: Call<In>) => Promise<void>>
 
@@ -21,6 +24,17 @@ function asStatus(app: App, error: unknown): GrpcError {
   if (error instanceof InputError) return new GrpcError(status.INVALID_ARGUMENT, error.message)
   app.log.error({ err: error }, 'unexpected error')
   return new GrpcError(status.INTERNAL, `infrabin failed: ${messageOf(error)}`)
+}
+
+/** Health checks and reflection are let in whatever else is refused. */
+function admit({ config, held }: App, call: Call, operational: boolean): void {
+  const isRefused = !held.hasRoom(call.rawMetadata, '', operational)
+  if (!isRefused) call.rank = operational ? RANK.reserved : RANK.open
+  call.stream.once('close', () => held.delete(call))
+  held.add(call)
+  if (isRefused) throw new GrpcError(status.RESOURCE_EXHAUSTED, `${held.fullMessage}; try again`)
+  if (!operational && config.PROXY_PROTOCOL === 'required' && !proxyClaimOf(call.stream.session?.socket))
+    throw new GrpcError(status.FAILED_PRECONDITION, NO_PROXY_HEADER)
 }
 
 /** From the wire, since the library answers a passed deadline or an oversized message by itself. */
@@ -64,6 +78,7 @@ export function dispatcher(app: App, server: Server): AddService {
       log?.info({ method, code, duration_ms: elapsedMs(started), client, ...notes }, 'grpc call')
     })
     try {
+      admit(app, call, operational)
       await handle(call)
       call.end()
     } catch (error) {
@@ -77,8 +92,13 @@ export function dispatcher(app: App, server: Server): AddService {
     for (const [name, { path, responseSerialize, requestDeserialize }] of Object.entries(definition)) {
       const handle = methods[name]
       if (!handle) throw new Error(`${path} has no handler`)
-      const start = (duplex: Duplex): void => void run(new Call<never>(app, duplex), handle, operational)
-      server.register(path, start, responseSerialize, requestDeserialize, 'bidi')
+      const start = (duplex: Duplex): void =>
+        void run(
+          new Call<never>(app, duplex, requestDeserialize as (bytes: Buffer) => never),
+          handle,
+          operational,
+        )
+      server.register(path, start, responseSerialize, (packed: unknown) => packed, 'bidi')
     }
   }
 }

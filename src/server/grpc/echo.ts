@@ -2,8 +2,9 @@ import { status } from '@grpc/grpc-js'
 import type { App } from '../../core/types.js'
 import { formatDuration, parseDurationRange, pickDuration } from '../../lib/durations.js'
 import { InputError, named } from '../../lib/errors.js'
-import { type Call, GrpcError } from './call.js'
+import type { Call } from './call.js'
 import type { Methods } from './dispatch.js'
+import { GrpcError } from './errors.js'
 import { applyFaults, markDelayClamped } from './faults.js'
 
 interface EchoRequest {

@@ -4,7 +4,8 @@ import { FAULT_HEADER } from '../../core/faults.js'
 import type { App } from '../../core/types.js'
 import { formatDuration } from '../../lib/durations.js'
 import type { AbortMode } from '../../lib/http.js'
-import { type Call, GrpcError } from './call.js'
+import type { Call } from './call.js'
+import { GrpcError } from './errors.js'
 
 /** What gRPC clients make of an HTTP status from a proxy. Any other is UNKNOWN. */
 const FROM_HTTP: Record<number, status> = {

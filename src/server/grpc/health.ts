@@ -2,9 +2,10 @@ import { status } from '@grpc/grpc-js'
 import type { Probe } from '../../core/probes.js'
 import type { App } from '../../core/types.js'
 import { quote } from '../../lib/errors.js'
-import { type Call, GrpcError } from './call.js'
+import type { Call } from './call.js'
 import { ECHO } from './contracts.js'
 import type { Methods } from './dispatch.js'
+import { GrpcError } from './errors.js'
 
 type Request = { service: string }
 
@@ -38,6 +39,14 @@ export function health({ probes: board, lifecycle }: App): Methods<Request> {
     await call.send({ status: state })
   }
 
+  // One listener for all, since taking one of thousands off an emitter means a search.
+  const watchers = new Set<() => void>()
+  for (const probe of Object.values(board)) {
+    probe.on('change', () => {
+      for (const wake of watchers) wake()
+    })
+  }
+
   const Watch = async (call: Call<Request>): Promise<void> => {
     const probes = services.get((await call.only()).service)
     let wake = (): void => {}
@@ -46,7 +55,7 @@ export function health({ probes: board, lifecycle }: App): Methods<Request> {
       new Promise((resolve) => {
         wake = resolve
       })
-    for (const probe of probes ?? []) probe.on('change', onChange)
+    watchers.add(onChange)
     try {
       // Only the latest state is sent, so nothing queues for a slow reader.
       for (let sent: string | undefined; ; ) {
@@ -57,8 +66,17 @@ export function health({ probes: board, lifecycle }: App): Methods<Request> {
         }
       }
     } finally {
-      for (const probe of probes ?? []) probe.off('change', onChange)
+      watchers.delete(onChange)
     }
   }
-  return { Check, Watch }
+
+  const List = async (call: Call<Request>): Promise<void> => {
+    await call.only()
+    const statuses = [...services].map(([name, probes]) => ({
+      key: name,
+      value: { status: stateOf(probes) },
+    }))
+    await call.send({ statuses })
+  }
+  return { Check, Watch, List }
 }

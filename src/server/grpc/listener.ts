@@ -1,12 +1,13 @@
+import type { Socket, Server as TcpServer } from 'node:net'
 import { Server, ServerCredentials, type ServiceDefinition } from '@grpc/grpc-js'
 import type { App } from '../../core/types.js'
 import { InputError } from '../../lib/errors.js'
 import { limitLinger } from '../../lib/linger.js'
-import { Connections } from '../connections.js'
+import { Connections, type Protocol } from '../connections.js'
 import { MAX_STREAMS } from '../http2/server.js'
 import type { Listener } from '../port.js'
 import { openTcpPort } from '../port.js'
-import { sniffingServer } from '../protocol-sniff.js'
+import { sniffingServer, undecided } from '../protocol-sniff.js'
 import { refuseConnection } from '../refusals.js'
 import { ECHO, HEALTH, loadContracts } from './contracts.js'
 import { dispatcher } from './dispatch.js'
@@ -15,7 +16,7 @@ import { health } from './health.js'
 import { addReflection } from './reflection.js'
 
 const WRONG_PROTOCOL = {
-  tls: 'a TLS handshake arrived on GRPC_PORT, which is cleartext; use -plaintext',
+  tls: 'a TLS handshake arrived on GRPC_PORT, which is cleartext; use -plaintext, or set GRPC_TLS',
   other:
     "GRPC_PORT speaks gRPC over HTTP/2, and this is not HTTP/2; behind a proxy, set the port's appProtocol",
 }
@@ -41,8 +42,37 @@ function createGrpcServer(app: App): Server {
   return server
 }
 
+type Transport = (
+  app: App,
+  connections: Connections,
+  accept: (socket: Socket) => Protocol,
+) => Promise<{ server: TcpServer; release?: () => void }>
+
+const inTheClear: Transport = async (app, connections, accept) => ({
+  server: sniffingServer(app, connections, (socket, opening) => {
+    if (opening === 'http2') connections.settle(socket, accept(socket))
+    else refuseConnection(app, socket.resume(), new InputError(WRONG_PROTOCOL[opening]))
+  }),
+})
+
+const overTls: Transport = async (app, connections, accept) => {
+  const { tlsServer } = await import('../tls/handshake.js')
+  return tlsServer(app, {
+    connections,
+    // HTTP/1.1 is agreed to only so that its client can be told what is wrong.
+    alpn: ['h2', 'http/1.1'],
+    notTls: 'plain text arrived on GRPC_PORT, and GRPC_TLS is on; use TLS',
+    serve: (socket) => {
+      if (socket.alpnProtocol === 'h2') return accept(socket)
+      socket.on('error', () => socket.destroy())
+      refuseConnection(app, socket.resume(), new InputError(WRONG_PROTOCOL.other))
+      return undecided(socket)
+    },
+  })
+}
+
 /** The connections are accepted here and not by the library, so that they bind, count and drain like all others. */
-export function listenGrpc(app: App, port: number): Promise<Listener> {
+export async function listenGrpc(app: App, port: number): Promise<Listener> {
   const grpc = createGrpcServer(app)
   const injector = grpc.createConnectionInjector(ServerCredentials.createInsecure())
   const connections = new Connections(app, 'grpc')
@@ -53,19 +83,22 @@ export function listenGrpc(app: App, port: number): Promise<Listener> {
     sentGoaway = true
   }
 
-  const server = sniffingServer(app, connections, (socket, opening) => {
-    if (opening !== 'http2')
-      return refuseConnection(app, socket.resume(), new InputError(WRONG_PROTOCOL[opening]))
+  const accept = (socket: Socket): Protocol => {
     limitLinger(socket)
     injector.injectConnection(socket)
     sentGoaway = false
-    connections.settle(socket, { isIdle: () => false, windDown })
-  })
+    return { isIdle: () => false, windDown }
+  }
+  const open = app.config.GRPC_TLS ? overTls : inTheClear
+  const { server, release } = await open(app, connections, accept)
   return openTcpPort(app, {
     variable: 'GRPC_PORT',
     port,
     server,
     connections,
-    release: () => grpc.forceShutdown(),
+    release: () => {
+      release?.()
+      grpc.forceShutdown()
+    },
   })
 }

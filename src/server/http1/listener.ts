@@ -4,9 +4,14 @@ import { onMetricsPort } from '../../core/request/arrival.js'
 import type { App } from '../../core/types.js'
 import { linger } from '../../lib/linger.js'
 import { Connections, type Protocol } from '../connections.js'
-import { isReceivingBody, responseOn } from '../node-internals.js'
+import { isReceivingBody, responseOn, unfinishedHeaders } from '../node-internals.js'
 import { type Listener, openTcpPort } from '../port.js'
+import { frontServer } from '../protocol-sniff.js'
+import { keptHeadOf } from './kept-head.js'
 import { connectHandler, createHttpServer } from './server.js'
+
+/** What a header of an unfinished head costs beside its text. */
+const PARSED_HEADER_BYTES = 64
 
 /** Stands in for the method that Node calls after a connection's last response. */
 function destroySoon(this: Socket): void {
@@ -20,6 +25,7 @@ function destroySoon(this: Socket): void {
  */
 export class Http1Connection implements Protocol {
   private readAtLastSweep = -1
+  private readWhenWhole = 0
 
   constructor(private readonly socket: Socket) {
     socket.destroySoon = destroySoon
@@ -27,6 +33,17 @@ export class Http1Connection implements Protocol {
 
   isIdle(): boolean {
     return responseOn(this.socket) === undefined
+  }
+
+  /** What waits to be sent, and at most what has come since the last time that no request was arriving. */
+  buffered(): number {
+    const { socket } = this
+    const { bytesRead } = socket
+    const settled = socket.writableLength + (this.isIdle() ? keptHeadOf(socket) : 0)
+    if (bytesRead === this.readWhenWhole) return settled
+    const headers = unfinishedHeaders(socket)
+    if (headers === undefined) this.readWhenWhole = bytesRead
+    return settled + bytesRead - this.readWhenWhole + (headers ?? 0) * PARSED_HEADER_BYTES
   }
 
   windDown(): void {
@@ -39,11 +56,29 @@ export class Http1Connection implements Protocol {
   }
 }
 
-function listen(app: App, name: string, variable: string, port: number, server: Server): Promise<Listener> {
+/** Returns the function that has `server`, which never listens, serve a connection that another one accepted. */
+export function http1Acceptor(server: Server): (socket: Socket) => Protocol {
+  // Node starts enforcing HEADERS_TIMEOUT on this event.
+  server.emit('listening')
+  return (socket) => {
+    socket.allowHalfOpen = true
+    server.emit('connection', socket)
+    socket.resume()
+    return new Http1Connection(socket)
+  }
+}
+
+function listen(app: App, name: string, variable: string, port: number, http: Server): Promise<Listener> {
   const connections = new Connections(app, name)
-  server.on('connection', (socket) => connections.add(socket, new Http1Connection(socket)))
   // Closing stops the HTTP server's own timer for slow headers.
-  return openTcpPort(app, { variable, port, server, connections, release: () => server.close() })
+  const common = { variable, port, connections, release: () => http.close() }
+  if (app.config.PROXY_PROTOCOL === 'off') {
+    http.on('connection', (socket) => connections.add(socket, new Http1Connection(socket)))
+    return openTcpPort(app, { ...common, server: http })
+  }
+  const accept = http1Acceptor(http)
+  const server = frontServer(app, connections, (socket) => connections.settle(socket, accept(socket)))
+  return openTcpPort(app, { ...common, server })
 }
 
 export function listenHttp(app: App): Promise<Listener> {

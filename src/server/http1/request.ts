@@ -22,6 +22,8 @@ function resumeNext(): void {
 export class Http1Request extends IncomingMessage {
   /** `optimizeEmptyRequests` has ended this stream, which had no body, without emitting `end`. */
   endedUnseen = false
+  /** Called when the last byte of the request has been parsed. */
+  onComplete: (() => void) | undefined
   private chunks = 0
   private yielding = false
 
@@ -44,6 +46,7 @@ export class Http1Request extends IncomingMessage {
 
   override push(chunk: unknown, encoding?: BufferEncoding): boolean {
     if (chunk !== null) this.chunks++
+    else this.onComplete?.()
     return super.push(chunk, encoding) && !this.mustYield
   }
 

@@ -6,13 +6,17 @@ import {
   type ServerResponse,
 } from 'node:http'
 import type { Socket } from 'node:net'
+import { deferContinue } from '../../core/request/expect-continue.js'
 import type { App } from '../../core/types.js'
 import { formatDuration } from '../../lib/durations.js'
 import { HttpError, InputError } from '../../lib/errors.js'
 import { pairsOf } from '../../lib/http.js'
+import { holdRequest } from '../held-request.js'
 import { responseOn } from '../node-internals.js'
 import { openingOf } from '../protocol-sniff.js'
-import { headersTooLarge, refuseConnection } from '../refusals.js'
+import { headersTooLarge, refuseConnection, unexpectedProxyHeader } from '../refusals.js'
+import { noteHead } from './kept-head.js'
+import { closeIfMoreFollows, Pipeline } from './pipeline.js'
 import { Http1Request } from './request.js'
 
 type ParserError = Error & { code?: string; reason?: string; rawPacket?: Buffer }
@@ -25,6 +29,7 @@ function explain(app: App, { code, reason, rawPacket }: ParserError): HttpError 
   if (code === 'HPE_HEADER_OVERFLOW') return headersTooLarge(app)
   if (!code?.startsWith('HPE_')) return undefined
   const opening = rawPacket && openingOf(rawPacket)
+  if (opening === 'proxy') return unexpectedProxyHeader(app)
   if (opening === 'tls')
     return new InputError('a TLS handshake arrived on a plain HTTP port; use http://, or HTTPS_PORT')
   if (opening === 'http2')
@@ -34,7 +39,7 @@ function explain(app: App, { code, reason, rawPacket }: ParserError): HttpError 
 
 /** Answers bytes that never became a request. */
 function answerParserError(app: App, error: ParserError, socket: Socket): void {
-  if (socket.writableEnded) return
+  if (socket.writableEnded || Pipeline.isRefused(socket)) return
   const explained = explain(app, error)
   // A connection that never sent a byte is a port check or a pooled one, and gets no error.
   if (!explained || !socket.writable || socket.bytesRead === 0 || responseOn(socket)?.headersSent)
@@ -42,25 +47,18 @@ function answerParserError(app: App, error: ParserError, socket: Socket): void {
   else refuseConnection(app, socket, explained)
 }
 
-/**
- * Node 20 never closes a pipelined response that is still queued when its client leaves, so its work would go on.
- * Node 24 does, within a tick, and it must not be closed twice.
- */
-function closeWithSocket(response: ServerResponse, socket: Socket): void {
-  const close = (): void => {
-    const overdue = setImmediate(() => response.destroy().emit('close'))
-    response.once('close', () => clearImmediate(overdue))
-  }
-  socket.setMaxListeners(0).once('close', close)
-  response.once('socket', () => socket.off('close', close))
-}
-
 /** An HTTP/1.1 server with the configured limits, which leaves every answer to us. */
 export function createHttpServer(app: App, route: RequestListener): Server {
   const handler = (request: Http1Request, response: ServerResponse): void => {
     request.endedUnseen = request.readableEnded
-    if (response.socket === null) closeWithSocket(response, request.socket)
-    route(request, response)
+    noteHead(app, request, response)
+    if (request.headers.upgrade !== undefined) closeIfMoreFollows(request, response)
+    if (response.socket !== null) {
+      route(request, response)
+      if (!response.writableEnded) holdRequest(app, request, response)
+    } else if (Pipeline.of(app, request.socket).enqueue(request, response, () => route(request, response))) {
+      holdRequest(app, request, response)
+    }
   }
   const { MAX_HEADER_SIZE, HEADERS_TIMEOUT, KEEP_ALIVE_TIMEOUT } = app.config
   const server = createServer(
@@ -82,6 +80,10 @@ export function createHttpServer(app: App, route: RequestListener): Server {
   // Node silently drops headers beyond this count; MAX_HEADER_SIZE bounds them.
   server.maxHeadersCount = 0
   server.on('checkExpectation', handler)
+  server.on('checkContinue', (request, response) => {
+    deferContinue(request, response)
+    handler(request, response)
+  })
   server.on('clientError', (error, socket) => answerParserError(app, error, socket as Socket))
   return server
 }

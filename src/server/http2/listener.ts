@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import type { App } from '../../core/types.js'
 import { Connections, type Protocol } from '../connections.js'
-import { Http1Connection } from '../http1/listener.js'
+import { http1Acceptor } from '../http1/listener.js'
 import { connectHandler, createHttpServer } from '../http1/server.js'
 import { type Listener, openTcpPort } from '../port.js'
 import { sniffingServer } from '../protocol-sniff.js'
@@ -19,16 +19,9 @@ interface EitherHttp {
 export function eitherHttp(app: App): EitherHttp {
   const acceptHttp2 = http2Acceptor(app)
   const http1 = createHttpServer(app, app.routing).on('connect', connectHandler(app))
-  // Node starts enforcing HEADERS_TIMEOUT on this event.
-  http1.emit('listening')
+  const acceptHttp1 = http1Acceptor(http1)
   return {
-    accept: (socket, isHttp2) => {
-      if (isHttp2) return acceptHttp2(socket)
-      socket.allowHalfOpen = true
-      http1.emit('connection', socket)
-      socket.resume()
-      return new Http1Connection(socket)
-    },
+    accept: (socket, isHttp2) => (isHttp2 ? acceptHttp2(socket) : acceptHttp1(socket)),
     release: () => http1.close(),
   }
 }

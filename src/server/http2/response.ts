@@ -59,6 +59,7 @@ const UPLOAD_SILENCE_MS = 5000
 /** Behaves as an HTTP/1 response does where Node's differs, so that no route needs to know which it has. */
 export class Response extends Http2ServerResponse {
   private delivered = false
+  private endsWithHead = false
   private stall: NodeJS.Timeout | undefined
 
   constructor(stream: ServerHttp2Stream) {
@@ -94,6 +95,12 @@ export class Response extends Http2ServerResponse {
     if (this.destroyed) return this
     prepareHead(this, typeof reason === 'object' ? reason : headers)
     dropLengthIfEarly(this, status)
+    // A refused curl ends its upload short, which resets the stream. It fails unless the answer has ended by then.
+    if (!this.endsWithHead && this.req.headers.expect && status >= 400 && this.isEmpty) {
+      this.endsWithHead = true
+      this.statusCode = status
+      return this.end()
+    }
     for (;;) {
       try {
         super.writeHead(status)
@@ -129,6 +136,10 @@ export class Response extends Http2ServerResponse {
   override destroy(error = new Error('the response was cut short')): this {
     super.destroy(error)
     return this
+  }
+
+  private get isEmpty(): boolean {
+    return String(this.getHeader('content-length')) === '0'
   }
 
   /** Drops what is left of the request body, or the client would wait for a window to send it in. */

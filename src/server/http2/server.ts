@@ -3,11 +3,13 @@ import { createServer, type ServerHttp2Session, type ServerOptions } from 'node:
 import type { Socket } from 'node:net'
 import { isOverLimit } from '../../core/request/arrival.js'
 import { note } from '../../core/request/exchange.js'
+import { deferContinue } from '../../core/request/expect-continue.js'
 import type { App } from '../../core/types.js'
 import { type HttpError, InputError, quote } from '../../lib/errors.js'
 import { limitLinger } from '../../lib/linger.js'
 import type { Protocol } from '../connections.js'
 import { stallMessage } from '../connections.js'
+import { holdRequest } from '../held-request.js'
 import { headersTooLarge, refusal, throttledWarn } from '../refusals.js'
 import { Request } from './request.js'
 import { Response } from './response.js'
@@ -39,8 +41,10 @@ function headError(app: App, { method, rawHeaders }: Request): HttpError | undef
   return size > app.config.MAX_HEADER_SIZE ? headersTooLarge(app) : undefined
 }
 
-function handle(app: App, request: Request, response: Response): void {
+function handle(app: App, request: Request, response: Response, expectsContinue = false): void {
   const raw = request as unknown as IncomingMessage
+  const rawResponse = response as unknown as ServerResponse
+  if (expectsContinue) deferContinue(raw, rawResponse)
   const error = headError(app, request)
   const { WRITE_TIMEOUT } = app.config
   response.limitStall(WRITE_TIMEOUT, () => {
@@ -50,7 +54,11 @@ function handle(app: App, request: Request, response: Response): void {
   if (error) {
     const { headers, body } = refusal(app, request.socket, error)
     response.writeHead(error.statusCode, headers).end(body)
-  } else app.routing(raw, response as unknown as ServerResponse)
+  } else app.routing(raw, rawResponse)
+  // Even a finished answer keeps its stream until the client opens its window.
+  holdRequest(app, raw, rawResponse)
+  // HPACK fits thousands of large heads into one read, and Node would unpack them all before it served anyone else.
+  if (!app.held.hasRoom(request.rawHeaders, '', true)) request.stream.session?.close()
 }
 
 function trackSession(app: App, session: ServerHttp2Session, socket: Socket): Protocol {
@@ -81,6 +89,9 @@ export function http2Acceptor(app: App): (socket: Socket) => Protocol {
   for (const event of ['request', 'connect', 'checkExpectation']) {
     server.on(event, (request: Request, response: Response) => handle(app, request, response))
   }
+  server.on('checkContinue', (request, response) =>
+    handle(app, request as Request, response as Response, true),
+  )
   server.on('sessionError', (error: NodeJS.ErrnoException) => {
     if (error.code?.startsWith('ERR_HTTP2')) warn(`an HTTP/2 connection failed: ${error.message}`)
   })

@@ -1,11 +1,14 @@
-import { createServer } from 'node:net'
+import { createServer, type Socket } from 'node:net'
 import { Counter } from 'prom-client'
 import { isOverLimit } from '../../core/request/arrival.js'
+import { NO_PROXY_HEADER, proxyClaimOf } from '../../core/request/proxy-claim.js'
 import type { App } from '../../core/types.js'
 import { linger } from '../../lib/linger.js'
 import { Connections } from '../connections.js'
 import type { Listener } from '../port.js'
 import { openTcpPort } from '../port.js'
+import { undecided } from '../protocol-sniff.js'
+import { readProxyHeader } from '../proxy-protocol/reader.js'
 
 /** An echo has no requests, so a drain closes a connection once it has been silent for this long. */
 const QUIET_MS = 250
@@ -19,22 +22,41 @@ export function listenTcp(app: App, port: number): Promise<Listener> {
     registers: [app.metrics.registry],
   })
 
-  // Half-open, so that a client which has finished sending still gets the rest of its echo.
-  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+  const echo = (socket: Socket): void => {
     let lastRead = performance.now()
     const isIdle = (): boolean => socket.writableLength === 0 && performance.now() - lastRead > QUIET_MS
     const windDown = (): void => {
       if (isIdle() && !socket.writableEnded) linger(socket.unpipe().resume())
     }
-    socket.on('error', () => socket.destroy())
-    connections.add(socket, { isIdle, windDown })
-    // A TCP probe needs only the accept, and an echo has no way to send an error.
-    if (isOverLimit(socket)) return connections.drop(socket, 'over_limit')
-
+    const buffered = (): number => socket.readableLength + socket.writableLength
+    connections.settle(socket, { isIdle, windDown, buffered })
     socket.setTimeout(app.config.KEEP_ALIVE_TIMEOUT, () => socket.destroy())
     socket.pipe(socket).on('data', (chunk: Buffer) => {
       lastRead = performance.now()
       if (!socket.writableEnded) echoed.inc(chunk.length)
+    })
+  }
+  // An echo has no way to send an error.
+  const refuse = (socket: Socket, why: string): void => {
+    connections.warn(`TCP_PORT closed a connection: ${why}`, socket.remoteAddress)
+    socket.destroy()
+  }
+
+  // Half-open, so that a client which has finished sending still gets the rest of its echo.
+  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+    const { PROXY_PROTOCOL } = app.config
+    socket.on('error', () => socket.destroy())
+    connections.add(socket, undecided(socket))
+    // A TCP probe needs only the accept.
+    if (isOverLimit(socket)) return connections.drop(socket, 'over_limit')
+    if (PROXY_PROTOCOL === 'off') return echo(socket)
+    readProxyHeader(app, socket, {
+      isRaw: true,
+      refuse: ({ message }) => refuse(socket, message),
+      serve: () =>
+        PROXY_PROTOCOL === 'required' && !proxyClaimOf(socket)
+          ? refuse(socket, NO_PROXY_HEADER)
+          : echo(socket),
     })
   })
   return openTcpPort(app, { variable: 'TCP_PORT', port, server, connections })

@@ -1,10 +1,8 @@
-import { createSocket, type Socket } from 'node:dgram'
-import { once } from 'node:events'
-import { isIPv6 } from 'node:net'
 import { Counter } from 'prom-client'
 import type { App } from '../../core/types.js'
-import { bindWith, type Listener } from '../port.js'
+import type { Listener } from '../port.js'
 import { throttledWarn } from '../refusals.js'
+import { UdpSockets } from './udp-sockets.js'
 
 const MAX_QUEUED = 1024
 
@@ -13,21 +11,8 @@ export function mayLoop(sourcePort: number, ownPort: number): boolean {
   return sourcePort < 1024 || sourcePort === ownPort
 }
 
-async function bindUdp(host: string, port: number): Promise<Socket> {
-  const socket = createSocket(isIPv6(host) ? 'udp6' : 'udp4')
-  try {
-    await once(socket.bind(port, host), 'listening')
-    return socket
-  } catch (error) {
-    socket.close()
-    throw error
-  }
-}
-
-/** Sends each datagram back to where it came from. */
+/** Sends each datagram back to where it came from, from the address that it was sent to. */
 export async function listenUdp(app: App, wanted: number): Promise<Listener> {
-  const socket = await bindWith('UDP_PORT', app.config.HOST, wanted, (host) => bindUdp(host, wanted))
-  const { address, port } = socket.address()
   const warn = throttledWarn(app)
   const datagrams = new Counter({
     name: 'infrabin_udp_datagrams_total',
@@ -42,16 +27,14 @@ export async function listenUdp(app: App, wanted: number): Promise<Listener> {
 
   let queued = 0
   let state: 'open' | 'draining' | 'closed' = 'open'
-  const closed = new Promise<void>((resolve) => socket.once('close', resolve))
   const destroy = (): void => {
-    if (state !== 'closed') socket.close()
+    if (state !== 'closed') sockets.close()
     state = 'closed'
   }
 
-  socket.on('error', (error) => app.log.error(`UDP_PORT: ${error.message}`))
-  socket.on('message', (message, from) => {
+  const sockets = new UdpSockets(app, (socket, message, from) => {
     if (state !== 'open') return
-    if (mayLoop(from.port, port))
+    if (mayLoop(from.port, sockets.port))
       return drop('its source port is below 1024 or our own, and could loop', from.address)
     if (queued >= MAX_QUEUED) return drop(`${MAX_QUEUED} answers are waiting to be sent`, from.address)
     queued++
@@ -61,11 +44,12 @@ export async function listenUdp(app: App, wanted: number): Promise<Listener> {
       if (--queued === 0 && state === 'draining') destroy()
     })
   })
+  const address = await sockets.open(wanted)
 
   const drain = (): Promise<void> => {
     if (queued === 0) destroy()
     else if (state === 'open') state = 'draining'
-    return closed
+    return sockets.closed
   }
-  return { name: 'udp', address, port, drain, destroy }
+  return { name: 'udp', address, port: sockets.port, drain, destroy }
 }

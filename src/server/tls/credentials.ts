@@ -36,15 +36,30 @@ function checkTlsSettings({ TLS_CERT_FILE, TLS_KEY_FILE, TLS_CLIENT_AUTH, TLS_CA
   if (problems.length > 0) throw new ConfigError(problems)
 }
 
-async function keyPairSource({ config, identity }: App): Promise<() => KeyPair> {
+/** One for each app, so that its ports serve the same. */
+const selfSignedPairs = new WeakMap<App, KeyPair>()
+
+async function keyPairSource(app: App): Promise<() => KeyPair> {
+  const { config, identity } = app
   const { TLS_CERT_FILE, TLS_KEY_FILE } = config
   if (TLS_CERT_FILE && TLS_KEY_FILE) return () => readKeyPair(TLS_CERT_FILE, TLS_KEY_FILE)
-  const pair = await (await import('./self-signed.js')).selfSigned(identity)
+  const pair = selfSignedPairs.get(app) ?? (await (await import('./self-signed.js')).selfSigned(identity))
+  selfSignedPairs.set(app, pair)
   return () => pair
 }
 
+const EXPIRY = 'infrabin_tls_certificate_expiry_timestamp_seconds'
+
+function expiryGauge({ metrics: { registry } }: App): Gauge {
+  const help = 'When the certificate that is being served expires.'
+  return (
+    (registry.getSingleMetric(EXPIRY) as Gauge | undefined) ??
+    new Gauge({ name: EXPIRY, help, registers: [registry] })
+  )
+}
+
 /** Gives the server its certificate and authorities, now and when their files change. Returns a function that stops. */
-export async function keepCredentials(app: App, server: Server): Promise<() => void> {
+export async function keepCredentials(app: App, server: Server, name: string): Promise<() => void> {
   const { config, log } = app
   const { TLS_CERT_FILE, TLS_KEY_FILE, TLS_CA_FILE, TLS_CLIENT_AUTH } = config
   checkTlsSettings(config)
@@ -52,11 +67,7 @@ export async function keepCredentials(app: App, server: Server): Promise<() => v
   if (TLS_CA_FILE && !asksClients) log.warn('TLS_CA_FILE does nothing while TLS_CLIENT_AUTH is none')
   const caFile = asksClients ? TLS_CA_FILE : undefined
   const keyPair = await keyPairSource(app)
-  const expiry = new Gauge({
-    name: 'infrabin_tls_certificate_expiry_timestamp_seconds',
-    help: 'When the certificate that HTTPS_PORT serves now expires.',
-    registers: [app.metrics.registry],
-  })
+  const expiry = expiryGauge(app)
 
   const load = (): void => {
     const pair = keyPair()
@@ -72,8 +83,8 @@ export async function keepCredentials(app: App, server: Server): Promise<() => v
     expiry.set(expires.getTime() / 1000)
     const facts = { subject, names, sha256, expires }
     // Served all the same: seeing what a proxy makes of it is a fair test.
-    if (expires.getTime() < Date.now()) log.warn(facts, 'HTTPS serves a certificate that has expired')
-    else log.info(facts, `HTTPS serves ${TLS_CERT_FILE ?? 'a self-signed certificate'}`)
+    if (expires.getTime() < Date.now()) log.warn(facts, `${name} serves a certificate that has expired`)
+    else log.info(facts, `${name} serves ${TLS_CERT_FILE ?? 'a self-signed certificate'}`)
   }
 
   // Watching comes first, so that a change during the first load is not missed.

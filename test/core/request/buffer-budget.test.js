@@ -81,3 +81,23 @@ t.test('an answer that nobody reads holds only its body, until WRITE_TIMEOUT', a
   socket.resume()
   t.ok((await socket.ended).length < 20 * MIB, 'it was cut off')
 })
+
+t.test('control routes and small bodies keep room when others have taken it all', async (t) => {
+  const { request, post, port, budget } = await filled(t, { BUFFER_TIMEOUT: '50ms' })
+  const stall = async () => {
+    const before = budget.bytes
+    const socket = await rawSocket(port)
+    t.teardown(() => socket.destroy())
+    socket.write(`POST /mirror HTTP/1.1\r\nContent-Length: ${MIB}\r\n\r\n${'x'.repeat(130_000)}`)
+    await until(() => budget.bytes === before + 130_000)
+  }
+  // As a WebSocket or a gRPC call may.
+  budget.bytes += MIB
+  t.equal((await request('/mirror', { body: 'small' })).status, 200)
+  await until(() => budget.smallBytes === 0)
+  await stall()
+  await stall()
+  t.equal((await request('/mirror', { body: 'x'.repeat(5000) })).status, 503)
+  t.equal((await post('/faults', { status: 500, match: { path: `/${'x'.repeat(100)}` } })).status, 201)
+  t.equal((await post('/log', { message: 'x'.repeat(5000) })).status < 300, true)
+})

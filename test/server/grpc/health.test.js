@@ -1,6 +1,7 @@
 import t from 'tap'
-import { rawCall } from '../../support/client.js'
-import { follow, grpcClients, unary } from '../../support/grpc.js'
+import { call, rawCall } from '../../support/client.js'
+import { follow, grpcClients, grpcFrame, unary } from '../../support/grpc.js'
+import { http2Client } from '../../support/http2-client.js'
 import { serve } from '../../support/service.js'
 import { until } from '../../support/until.js'
 
@@ -30,13 +31,12 @@ t.test('Check follows the switches, and faults spare it', async (t) => {
 })
 
 t.test('Watch sends each change, and says NOT_SERVING before a drain ends it', async (t) => {
-  const { health, post, app, service } = await start(t, { SHUTDOWN_TIMEOUT: '1h' })
+  const { health, post, metric, service } = await start(t, { SHUTDOWN_TIMEOUT: '1h' })
   const watch = (name) => follow(() => health.Watch({ service: name }))
-  const before = app.probes.liveness.listenerCount('change')
   const [ready, unknown, leaver] = [watch('readiness'), watch('other'), watch('liveness')]
   await until(() => [ready, unknown, leaver].every(({ answers }) => answers.length === 1))
   leaver.call.cancel()
-  await until(() => app.probes.liveness.listenerCount('change') === before)
+  await until(async () => (await metric('infrabin_grpc_requests_in_flight')) === 2)
 
   await post('/healthcheck/readiness/fail')
   await until(() => ready.answers.length === 2)
@@ -62,4 +62,26 @@ t.test('DISABLED_GROUPS removes the services of those groups', async (t) => {
 t.test('HTTP/1.1 is told what the port speaks', async (t) => {
   const { ports } = await start(t)
   t.match(await rawCall(ports.grpc, 'GET / HTTP/1.1\r\n\r\n'), { status: 400, body: /GRPC_PORT speaks gRPC/ })
+})
+
+t.test('List gives every service at once', async (t) => {
+  const { health, post } = await start(t)
+  await post('/healthcheck/readiness/fail')
+  const [up, down] = [{ status: 'SERVING' }, { status: 'NOT_SERVING' }]
+  t.strictSame((await unary(health, 'List', {})).answers, [
+    { statuses: { '': down, liveness: up, readiness: down, startup: up, 'infrabin.v1.Echo': down } },
+  ])
+})
+
+t.test('GRPC_TLS shares a self-signed certificate with HTTPS, and explains other protocols', async (t) => {
+  const { ports, logs, logged } = await serve(t, { GRPC_PORT: '0', GRPC_TLS: 'true', HTTPS_PORT: '0' })
+  const any = { rejectUnauthorized: false }
+  const headers = { 'content-type': 'application/grpc' }
+  const { call: send } = http2Client(t, `https://127.0.0.1:${ports.grpc}`, any)
+  const { body } = await send('/grpc.health.v1.Health/Check', { body: grpcFrame(Buffer.alloc(0)), headers })
+  t.strictSame(body, grpcFrame(Buffer.from([8, 1])), 'SERVING')
+  t.match(await call(`https://127.0.0.1:${ports.grpc}`, any), { status: 400, text: /speaks gRPC/ })
+  t.match(await rawCall(ports.grpc, 'GET / HTTP/1.1\r\n\r\n'), { status: 400, body: /GRPC_TLS is on/ })
+  const { sha256 } = await logged(/gRPC serves/)
+  t.equal(logs.filter((line) => line.sha256 === sha256).length, 2)
 })

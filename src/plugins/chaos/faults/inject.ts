@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { FAULT_HEADER, type Fault, type FaultRequest } from '../../../core/faults.js'
 import { exchangeOf, note } from '../../../core/request/exchange.js'
+import { awaitsContinue } from '../../../core/request/expect-continue.js'
 import { markClamped } from '../../../core/response/clamp.js'
 import { pause } from '../../../core/response/replies.js'
 import type { App } from '../../../core/types.js'
@@ -37,7 +38,8 @@ function apply(reply: FastifyReply, fault: Fault, proceed: (error?: Error) => vo
   note(reply.request.raw, delay > 0 ? { fault: id, fault_delay_ms: Number(delay.toFixed(3)) } : { fault: id })
 
   // No route will read this body, and a socket that is not being read would not notice its client leave.
-  if (abort !== undefined || status !== undefined) reply.request.raw.resume()
+  const { raw } = reply.request
+  if (abort !== undefined || (status !== undefined && !awaitsContinue(raw))) raw.resume()
   const finish = (): void => {
     if (abort !== undefined) abortExchange(reply, abort)
     else if (status !== undefined) sendStatus(reply, status, fault)

@@ -1,0 +1,130 @@
+import { promisify } from 'node:util'
+import { gunzip, inflate } from 'node:zlib'
+import { status } from '@grpc/grpc-js'
+import { BufferShare } from '../../core/request/buffer-budget.js'
+import type { App } from '../../core/types.js'
+import { formatDuration } from '../../lib/durations.js'
+import { codeOf, messageOf, quote } from '../../lib/errors.js'
+import { Slots } from '../../lib/limiters.js'
+import { formatSize } from '../../lib/sizes.js'
+import { GrpcError } from './errors.js'
+
+/** A message as it came: a byte that says whether it is compressed, four of length, and the content. */
+export interface Packed {
+  framed: Buffer
+  encoding: string
+}
+
+const PREFIX = 5
+/** What a waiting message, or a piece of one, costs however short it is. */
+const OVERHEAD = 512
+/** So much is part of the call's own cost in `MAX_HELD_SIZE`, so that a health check never needs room. */
+const FREE = 2048
+
+/** Each chunk is a trip to the thread pool, which the next message in line waits for. */
+const UNPACK_CHUNK = 256 * 1024
+
+const DECODERS = new Map([
+  ['gzip', promisify(gunzip)],
+  ['deflate', promisify(inflate)],
+])
+/** A message's size is known only once it is unpacked, so one is unpacked at a time. Each call has one place at most. */
+const unpacking = new Slots(1, Number.POSITIVE_INFINITY, () => new Error('the queue has no limit'))
+
+/** The messages of one call, from their first byte until they are answered, within `MAX_BUFFERED_SIZE`. */
+export class Inbox {
+  private readonly share: BufferShare
+  /** Bytes and chunks of a message that is still arriving. */
+  private partial = 0
+  private pieces = 0
+  private queued = 0
+  private current = 0
+  private isAwaited = false
+  private stall: NodeJS.Timeout | undefined
+
+  constructor(
+    private readonly app: App,
+    private readonly over: AbortController,
+  ) {
+    this.share = new BufferShare(app)
+  }
+
+  /** Call it for each chunk, before the library splits it into messages. */
+  received(chunk: Buffer): void {
+    this.partial += chunk.length
+    this.pieces++
+  }
+
+  framed(message: Packed): Packed {
+    this.partial -= message.framed.length
+    this.pieces = 0
+    this.queued += message.framed.length + OVERHEAD
+    return message
+  }
+
+  /** Waits for the next message, and lets go of the one before. Undefined after the last. */
+  async take(next: Promise<IteratorResult<Packed>>): Promise<Buffer | undefined> {
+    this.current = 0
+    this.isAwaited = true
+    this.update()
+    const { done, value } = await next
+    this.isAwaited = false
+    this.update()
+    if (done) return undefined
+    const content = await this.unpack(value)
+    this.queued -= value.framed.length + OVERHEAD
+    this.current = content.length
+    this.update()
+    return content
+  }
+
+  update(): void {
+    const isOver = this.over.signal.aborted
+    const { MAX_BODY_SIZE, BODY_TIMEOUT } = this.app.config
+    // The pieces' cost must not push one message of the largest size over a budget of the same size.
+    const arriving = Math.max(this.partial, this.pieces * OVERHEAD)
+    const held = isOver ? 0 : arriving + this.queued + this.current
+    const refusal = this.share.resize(held <= FREE ? 0 : held - (held > MAX_BODY_SIZE ? FREE : 0))
+    if (refusal) this.over.abort(new GrpcError(status.RESOURCE_EXHAUSTED, refusal))
+    // Only while it is awaited: at other times the library may have stopped reading.
+    else if (this.isAwaited && this.partial > 0 && !isOver) {
+      this.stall ??= setTimeout(() => {
+        const limit = `${formatDuration(BODY_TIMEOUT)} (BODY_TIMEOUT)`
+        this.over.abort(
+          new GrpcError(status.DEADLINE_EXCEEDED, `a message did not arrive whole within ${limit}`),
+        )
+      }, BODY_TIMEOUT)
+    } else {
+      clearTimeout(this.stall)
+      this.stall = undefined
+    }
+  }
+
+  private unpack({ framed, encoding }: Packed): Buffer | Promise<Buffer> {
+    const content = framed.subarray(PREFIX)
+    if (encoding === 'identity') return content
+    const decode = DECODERS.get(encoding)
+    if (!decode)
+      throw new GrpcError(status.UNIMPLEMENTED, `grpc-encoding ${quote(encoding)} is not gzip or deflate`)
+
+    return unpacking.run(async () => {
+      const { buffered, config } = this.app
+      const room = Math.max(buffered.limit - buffered.bytes + this.share.bytes, FREE)
+      try {
+        const maxOutputLength = Math.min(room, config.MAX_BODY_SIZE || 1)
+        const unpacked = await decode(content, { maxOutputLength, chunkSize: UNPACK_CHUNK })
+        // Before the next in line looks for room.
+        this.current = Math.max(unpacked.length - framed.length, 0)
+        this.update()
+        // A short result is a view of a whole chunk.
+        return unpacked.length < UNPACK_CHUNK ? Buffer.from(unpacked) : unpacked
+      } catch (error) {
+        if (codeOf(error) !== 'ERR_BUFFER_TOO_LARGE')
+          throw new GrpcError(status.INTERNAL, `the message is not valid ${encoding}: ${messageOf(error)}`)
+        const tooLarge = `the message unpacks to more than the limit of ${formatSize(config.MAX_BODY_SIZE)} (MAX_BODY_SIZE)`
+        const why = room < config.MAX_BODY_SIZE ? `${buffered.fullMessage}; try again` : tooLarge
+        throw new GrpcError(status.RESOURCE_EXHAUSTED, why)
+      }
+    }, this.over.signal)
+  }
+}
