@@ -2,6 +2,7 @@ import { request } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib'
 import { call, rawSocket } from '../../test/support/client.js'
+import { unfinishedMessages } from './floods.js'
 
 const MIB = 2 ** 20
 const LARGE = 10 * MIB
@@ -109,6 +110,7 @@ export const ORDEALS = {
     const bodies = ['['.repeat(200_000) + ']'.repeat(200_000), `[${'{},'.repeat(3_000_000)}{}]`]
     return times(12, (i) => send(`${url}${['/echo', '/api/echo', '/bins'][i % 3]}`, bodies[i % 2], JSON_TYPE))
   },
+  '6 unfinished WebSocket messages of 8 MiB, and 2 stalled uploads': unfinishedMessages,
   async 'A stdout that blocks, and 16 MB of log'({ url, child }) {
     child.stdout.pause()
     const outcomes = []
