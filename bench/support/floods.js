@@ -117,6 +117,10 @@ export const FLOODS = {
     2000,
     (ports, n) => streams(ports.h2c, n, { ':path': '/healthcheck', ...repeated }, closedWindow),
   ],
+  'N idle HTTP/2 connections': [
+    15_000,
+    (ports, n) => sockets(ports.h2c, n, ['PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0']),
+  ],
   'N HTTP/2 delays': [40_000, (ports, n) => streams(ports.h2c, n, { ':path': '/delay/60' })],
   'N HTTP/2 downloads, never read': [
     10_000,

@@ -76,6 +76,9 @@ const GRACE_MS = 1000
 /** How many connections one arrival may look at for an idle one. */
 const SEARCH_LIMIT = 256
 
+/** The native memory behind one TLS connection, and one HTTP/2 session. */
+export const [TLS_BYTES, HTTP2_BYTES] = [48 * 1024, 40 * 1024]
+
 class Connection implements Holder {
   readonly rank = RANK.open
   readonly since = performance.now()
@@ -87,7 +90,7 @@ class Connection implements Holder {
   ) {}
 
   size(): number {
-    return Math.min(this.protocol.buffered?.() ?? 0, MAX_BUFFERS)
+    return this.port.bytesEach + Math.min(this.protocol.buffered?.() ?? 0, MAX_BUFFERS)
   }
 
   cut(reason: string): void {
@@ -107,6 +110,8 @@ export class Connections {
   constructor(
     private readonly app: App,
     readonly name: string,
+    /** What each costs while it is idle, where that is much. */
+    readonly bytesEach = 0,
   ) {
     const { WRITE_TIMEOUT } = app.config
     this.warn = throttledWarn(app)
@@ -125,7 +130,7 @@ export class Connections {
     if (isFull && !this.dropAnIdleOne()) this.addOverLimit(socket)
     const connection = new Connection(this, socket, protocol)
     this.open.set(socket, connection)
-    this.app.held.add(connection, 0)
+    this.app.held.add(connection)
     this.metrics.open.set({ listener: this.name }, this.open.size)
     socket.on('close', () => this.forget(socket))
   }

@@ -31,8 +31,13 @@ t.test('held connections', async (t) => {
   async function watchThrough(round, { commands }) {
     const old = await ns.pods()
     const watches = Object.entries(URLS).map(([protocol, url]) => {
+      // Without a terminal, it prints lines in place of its live table.
       const pod = `${round}-${protocol}`
-      return { pod, protocol, ...launch(watch.replace('run watch', `run ${pod}`).replace(URLS.ws, url)) }
+      return {
+        pod,
+        protocol,
+        ...launch(watch.replace('run watch -it', `run ${pod} --attach`).replace(URLS.ws, url)),
+      }
     })
     const all = (check, what) => eventually(() => watches.every(({ output }) => check(output.stdout)), what)
     const held = (text) =>

@@ -39,7 +39,7 @@ export const mirror = {
   TRUST_PROXY: setting(
     { name: 'text', parse: parseProxyTrust },
     'false',
-    "Whose forwarded headers `/ip` believes: `false`, `true` (anyone's), the number of proxies in front, or their addresses and CIDRs.",
+    "Whose forwarded and PROXY headers `/ip` believes: `false`, `true` (anyone's), the number of proxies in front, or their addresses and CIDRs.",
   ),
   TEST_AUTH_USER: setting(user, 'infrabin', 'The user that `/auth` accepts. It opens nothing else.'),
   TEST_AUTH_PASSWORD: setting(text, 'infrabin', 'The password that `/auth` accepts.'),

@@ -16,6 +16,10 @@ export type Duplex = ServerDuplexStream<unknown, unknown>
 /** A call costs more than an HTTP request. */
 const CALL_BYTES = 3 * REQUEST_BYTES
 
+// Made once, since every call ends in one of them and an error's stack is costly.
+const CLIENT_LEFT = new GrpcError(status.CANCELLED, 'the client left')
+const ANSWERED = new GrpcError(status.OK, 'the call has been answered')
+
 function shuttingDown(): GrpcError {
   return new GrpcError(status.UNAVAILABLE, 'the pod is shutting down')
 }
@@ -55,7 +59,7 @@ export class Call<In = unknown> implements Holder {
     // One listener runs before the library has split a chunk into messages, and one after.
     this.stream.prependListener('data', (chunk: Buffer) => this.inbox.received(chunk))
     this.stream.on('data', () => this.inbox.update())
-    duplex.once('cancelled', () => this.over.abort(new GrpcError(status.CANCELLED, 'the client left')))
+    duplex.once('cancelled', () => this.over.abort(CLIENT_LEFT))
     onAbort(this.signal, () => this.inbox.update())
   }
 
@@ -119,7 +123,7 @@ export class Call<In = unknown> implements Holder {
     const metadata = this.stream.headersSent ? new Metadata() : this.headers
     if (error) this.duplex.emit('error', { code: error.code, details: error.message, metadata })
     else this.duplex.end(metadata)
-    this.over.abort(error)
+    this.over.abort(error ?? ANSWERED)
   }
 
   /** Rejects as soon as the call is over, or `draining` aborts while `work` is still to come. */

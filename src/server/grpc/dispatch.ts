@@ -75,7 +75,8 @@ export function dispatcher(app: App, server: Server): AddService {
       inFlight.dec()
       calls.inc({ method, code })
       if (operational && code === 'OK' && !notes.health && !app.config.ACCESS_LOG_PROBES) return
-      log?.info({ method, code, duration_ms: elapsedMs(started), client, ...notes }, 'grpc call')
+      const line = { method, code, duration_ms: elapsedMs(started), client, ...notes }
+      if (log) app.logSink.defer(() => log.info(line, 'grpc call'))
     })
     try {
       admit(app, call, operational)

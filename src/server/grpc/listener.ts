@@ -1,9 +1,10 @@
 import type { Socket, Server as TcpServer } from 'node:net'
 import { Server, ServerCredentials, type ServiceDefinition } from '@grpc/grpc-js'
 import type { App } from '../../core/types.js'
+import { onAbort } from '../../lib/deadline.js'
 import { InputError } from '../../lib/errors.js'
 import { limitLinger } from '../../lib/linger.js'
-import { Connections, type Protocol } from '../connections.js'
+import { Connections, HTTP2_BYTES, type Protocol, TLS_BYTES } from '../connections.js'
 import { MAX_STREAMS } from '../http2/server.js'
 import type { Listener } from '../port.js'
 import { openTcpPort } from '../port.js'
@@ -75,13 +76,15 @@ const overTls: Transport = async (app, connections, accept) => {
 export async function listenGrpc(app: App, port: number): Promise<Listener> {
   const grpc = createGrpcServer(app)
   const injector = grpc.createConnectionInjector(ServerCredentials.createInsecure())
-  const connections = new Connections(app, 'grpc')
+  const connections = new Connections(app, 'grpc', HTTP2_BYTES + (app.config.GRPC_TLS ? TLS_BYTES : 0))
   let sentGoaway = false
   // One call sends GOAWAY on every connection, and lets their calls finish.
   const windDown = (): void => {
     if (!sentGoaway) injector.destroy()
     sentGoaway = true
   }
+  // At once, so that it goes out before the status of the streams that the drain ends.
+  onAbort(app.lifecycle.draining, windDown)
 
   const accept = (socket: Socket): Protocol => {
     limitLinger(socket)

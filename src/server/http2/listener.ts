@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net'
 import type { App } from '../../core/types.js'
-import { Connections, type Protocol } from '../connections.js'
+import { Connections, HTTP2_BYTES, type Protocol } from '../connections.js'
 import { http1Acceptor } from '../http1/listener.js'
 import { connectHandler, createHttpServer } from '../http1/server.js'
 import { type Listener, openTcpPort } from '../port.js'
@@ -28,7 +28,7 @@ export function eitherHttp(app: App): EitherHttp {
 
 /** Cleartext HTTP/2 with prior knowledge, and HTTP/1.1 beside it, which is all that the kubelet speaks. */
 export function listenH2c(app: App, port: number): Promise<Listener> {
-  const connections = new Connections(app, 'h2c')
+  const connections = new Connections(app, 'h2c', HTTP2_BYTES)
   const { accept, release } = eitherHttp(app)
   const server = sniffingServer(app, connections, (socket, opening) => {
     connections.settle(socket, accept(socket, opening === 'http2'))

@@ -73,11 +73,20 @@ export class Response extends Http2ServerResponse {
       // Node holds back the `close` of a response to HEAD until it is ended.
       if (this.req.method === 'HEAD') this.end()
     })
-    Object.defineProperties(this, {
-      destroyed: { get: () => stream.destroyed || stream.closed },
+  }
+
+  // Node's types declare these as fields, so they cannot be overridden with `get`.
+  static {
+    const getter = (get: (response: Response) => boolean): PropertyDescriptor => ({
+      get(this: Response) {
+        return get(this)
+      },
+    })
+    Object.defineProperties(Response.prototype, {
+      destroyed: getter(({ stream }) => stream.destroyed || stream.closed),
       // Node's is also true once the client has cancelled.
-      writableFinished: { get: () => this.delivered },
-      writableNeedDrain: { get: () => stream.writableNeedDrain },
+      writableFinished: getter(({ delivered }) => delivered),
+      writableNeedDrain: getter(({ stream }) => stream.writableNeedDrain),
     })
   }
 

@@ -3,7 +3,7 @@ import { Counter } from 'prom-client'
 import { isOverLimit } from '../../core/request/arrival.js'
 import { NO_PROXY_HEADER, proxyClaimOf } from '../../core/request/proxy-claim.js'
 import type { App } from '../../core/types.js'
-import { linger } from '../../lib/linger.js'
+import { LINGER_MS, linger } from '../../lib/linger.js'
 import { Connections } from '../connections.js'
 import type { Listener } from '../port.js'
 import { openTcpPort } from '../port.js'
@@ -15,6 +15,7 @@ const QUIET_MS = 250
 
 /** Sends back every byte, and nothing else. It reads only as fast as the client does. */
 export function listenTcp(app: App, port: number): Promise<Listener> {
+  const { SHUTDOWN_TIMEOUT } = app.config
   const connections = new Connections(app, 'tcp')
   const echoed = new Counter({
     name: 'infrabin_tcp_echoed_bytes_total',
@@ -25,8 +26,12 @@ export function listenTcp(app: App, port: number): Promise<Listener> {
   const echo = (socket: Socket): void => {
     let lastRead = performance.now()
     const isIdle = (): boolean => socket.writableLength === 0 && performance.now() - lastRead > QUIET_MS
+    // One that is never silent is closed shortly before the drain would cut it.
+    let lastChance: number | undefined
     const windDown = (): void => {
-      if (isIdle() && !socket.writableEnded) linger(socket.unpipe().resume())
+      lastChance ??= performance.now() + Math.max(SHUTDOWN_TIMEOUT - LINGER_MS, SHUTDOWN_TIMEOUT / 2)
+      const isDue = isIdle() || performance.now() > lastChance
+      if (isDue && !socket.writableEnded) linger(socket.unpipe().resume())
     }
     const buffered = (): number => socket.readableLength + socket.writableLength
     connections.settle(socket, { isIdle, windDown, buffered })
