@@ -9,7 +9,7 @@ import { CLOSED_PORT, tcpServer } from './support/servers.js'
 t.test('--version and --help', async (t) => {
   const { version } = JSON.parse(readFileSync(new URL('../package.json', import.meta.url)))
   t.match(await infrabin(t, ['--version']).exited, { code: 0, stdout: `${version}\n` })
-  const help = await infrabin(t, ['--help'], { PORT: 'broken' }).exited
+  const help = await infrabin(t, ['help', 'settings'], { PORT: 'broken' }).exited
   t.equal(help.code, 0)
   t.strictSame(
     settingsOf().filter(([name]) => !help.stdout.includes(`${flagOf(name)} <`)),

@@ -1,10 +1,11 @@
-import { choice } from '../config/setting.js'
 import type { DiagnoseOptions } from '../diagnose/options.js'
 import { type AddressResult, CAUSES, type Cause, type Diagnosis } from '../diagnose/result.js'
 import { parseDiagnoseTarget } from '../diagnose/target.js'
-import { parseSpan } from '../lib/durations.js'
+import { parseDuration, parseSpan } from '../lib/durations.js'
+import { parseMethod } from '../lib/http.js'
 import { isObject } from '../lib/json.js'
 import { atField, SchemaError } from '../lib/validation.js'
+import { parseChoice, splitFullList } from '../lib/values.js'
 import { OutboundError } from '../outbound/failure.js'
 import { type Call, Cookies, send } from './client.js'
 import { orBodyError } from './matchers.js'
@@ -41,7 +42,7 @@ export function planConnect(
   context: StepContext,
 ): ConnectPlan {
   const causes = atField(['expect', 'cause'], () =>
-    [expect.cause ?? []].flat().map(String).map(choice(CAUSES).parse),
+    splitFullList(expect.cause ?? []).map((cause) => parseChoice(cause, CAUSES)),
   )
   const { reachable = causes.length === 0 || undefined } = expect
   const misfit = causes.find(
@@ -55,6 +56,8 @@ export function planConnect(
   }
   const relay = atField(['connect'], () => {
     atField(['target'], () => parseDiagnoseTarget(options.target))
+    atField(['linger'], () => parseDuration(options.linger ?? 0))
+    atField(['method'], () => parseMethod(options.method ?? 'GET'))
     const timeoutMs = atField(['timeout'], () => parseSpan(options.timeout ?? 5))
     if (from === undefined) return undefined
     if (!context.base)

@@ -1,39 +1,23 @@
 import { formatDuration, parseDuration } from '../lib/durations.js'
-import { InputError, quote } from '../lib/errors.js'
+import { InputError } from '../lib/errors.js'
 import { glob } from '../lib/glob.js'
 import { parseHeaderName } from '../lib/http.js'
 import { rankOf } from '../lib/percentiles.js'
+import { parseStatusRule, type StatusRule } from '../lib/statuses.js'
 import { atField } from '../lib/validation.js'
+import { booleanOf, choiceOf, parseShare } from '../lib/values.js'
 import { WHO, type WhoKind, whoHeader } from '../lib/who.js'
-import { parseFraction, split, sticky } from './distribution.js'
+import { split, sticky } from './distribution.js'
 import { type Expectation, everyAnswer, everyValue, parseMatcher, show, subsetMismatch } from './matchers.js'
 import type { Finding } from './report.js'
 import type { Expect, Matcher } from './schema.js'
 import { parseJsonPath, parseSelector, type Selector, selectedHeader, valueAt } from './selector.js'
 
-export interface StatusRule {
-  expected: string
-  accepts: (status: number) => boolean
-}
-
 export const NOT_AN_ERROR: StatusRule = { expected: 'a status below 400', accepts: (status) => status < 400 }
 const ANY_STATUS: StatusRule = { expected: 'an answer', accepts: () => true }
 
-/** Codes such as 200 and classes such as 2xx. */
-export function parseStatuses(items: (string | number)[]): StatusRule {
-  const wanted = items.map((item) => {
-    const text = String(item).trim().toLowerCase()
-    if (/^[1-5](\d\d|xx)$/.test(text)) return text
-    throw new InputError(`${quote(item)} is not a status from 100 to 599, or a class such as 2xx`)
-  })
-  return {
-    expected: wanted.join(' or '),
-    accepts: (status) => wanted.includes(String(status)) || wanted.includes(`${Math.floor(status / 100)}xx`),
-  }
-}
-
 function parsePercentile(name: string): number {
-  const percent = name === 'max' ? 100 : Number(/^p(\d+(?:\.\d+)?)$/.exec(name)?.[1])
+  const percent = choiceOf(name, ['max']) ? 100 : Number(/^p(\d+(?:\.\d+)?)$/i.exec(name)?.[1])
   if (percent > 0 && percent <= 100) return percent
   throw new InputError('is not a percentile; use max, or one such as p50, p99 or p99.9')
 }
@@ -114,6 +98,13 @@ function answeredBy(kind: WhoKind, isWanted: boolean, written: NonNullable<Expec
   return { start, header }
 }
 
+/** The selector that must keep one value, if any. */
+export function stickyBy(written: Expect['sticky'] = false): string | undefined {
+  const isOn = booleanOf(written)
+  if (isOn === undefined) return String(written)
+  return isOn ? 'pod' : undefined
+}
+
 export function parseExpectations(expect: Expect, repeat: number): Expectations {
   const field = <K extends keyof Expect, T>(
     key: K,
@@ -138,16 +129,16 @@ export function parseExpectations(expect: Expect, repeat: number): Expectations 
       field(`never_${kind}`, (names) => answeredBy(kind, false, names)),
     ]),
     field('sticky', (written) => {
-      const by = written === true ? 'pod' : written
-      return by === false ? [] : about(by, sticky(by, repeat))
+      const by = stickyBy(written)
+      return by === undefined ? [] : about(by, sticky(by, repeat))
     }),
     field('split', (written) => about(written.by, split(written, repeat))),
   ]
   return {
     status:
-      field('status', (status) => parseStatuses([status].flat())) ??
-      (expect.split?.by === 'status' ? ANY_STATUS : NOT_AN_ERROR),
-    errorRate: field('error_rate', parseFraction),
+      field('status', parseStatusRule) ??
+      (choiceOf(expect.split?.by ?? '', ['status']) ? ANY_STATUS : NOT_AN_ERROR),
+    errorRate: field('error_rate', parseShare),
     ofAnswers: ofAnswers.flatMap((each) => each ?? []),
     ofDurations: field('latency', latency) ?? (() => []),
   }

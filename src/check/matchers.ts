@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { createContext, Script } from 'node:vm'
 import { formatDuration } from '../lib/durations.js'
-import { InputError, messageOf } from '../lib/errors.js'
+import { InputError, quote } from '../lib/errors.js'
 import { isObject, parseJson } from '../lib/json.js'
 import { Tally } from '../lib/tally.js'
 import { SchemaError } from '../lib/validation.js'
@@ -75,8 +75,11 @@ function patternTest(source: string): (text: string) => boolean {
   let pattern: RegExp
   try {
     pattern = new RegExp(source)
-  } catch (error) {
-    throw new SchemaError(['matches'], messageOf(error))
+  } catch {
+    const cure = /^\(\?[a-z]+\)/.test(source)
+      ? 'flags such as (?i) are not supported, so write [Oo][Kk]'
+      : 'close each ( and [, write .* for any text, and put \\ before a sign that stands for itself'
+    throw new SchemaError(['matches'], `${quote(source)} is not a regular expression; ${cure}`)
   }
   const context = createContext({ pattern })
   const script = new Script('pattern.test(text)')

@@ -3,14 +3,17 @@ import { integer } from '../config/setting.js'
 import { type LineOf, parseDocument } from '../lib/document.js'
 import { parseDuration, parseSpan } from '../lib/durations.js'
 import { InputError, named, quote } from '../lib/errors.js'
+import { isObject } from '../lib/json.js'
 import { readTextFile } from '../lib/text.js'
+import { withScheme } from '../lib/urls.js'
 import { atField, type Path, SchemaError, validator } from '../lib/validation.js'
-import { parseUrl, withScheme } from '../outbound/target.js'
+import { parseUrl } from '../outbound/target.js'
 import type { Call } from './client.js'
 import { type ConnectPlan, planConnect } from './connect.js'
-import { type Expectations, parseExpectations } from './expectations.js'
-import { buildCall, type StepContext } from './request.js'
-import { isText, type Request, type Scenario, ScenarioSchema, type Step } from './schema.js'
+import { type Expectations, parseExpectations, stickyBy } from './expectations.js'
+import { Mistakes } from './mistakes.js'
+import { buildCall, NO_BASE, type StepContext } from './request.js'
+import { isText, OutlineSchema, type Request, type Step, StepSchema } from './schema.js'
 import { parseSelector, type Selector } from './selector.js'
 import { planTraffic, type TrafficPlan } from './traffic.js'
 import { VARIABLE_NAME, Variables } from './variables.js'
@@ -78,7 +81,7 @@ function planRound(step: Step, request: Request, context: StepContext): Round {
     call: atField(['request'], () => buildCall(request, context)),
     repeat,
     concurrency: atField(['concurrency'], () => CONCURRENCY.parse(String(step.concurrency ?? 1))),
-    firstAlone: Boolean(expect.sticky),
+    firstAlone: stickyBy(expect.sticky) !== undefined,
     // The test of a split needs independent requests, and an affinity cookie would tie them all to the first.
     cookies: usesCookies ? (expect.split ? 'copied' : 'shared') : 'none',
     expectations: atField(['expect'], () => parseExpectations(expect, repeat)),
@@ -107,11 +110,23 @@ export function planStep(step: Step, context: StepContext): PlannedStep {
   }
 }
 
-const validate = validator(ScenarioSchema, { name: 'the scenario' })
+const validateOutline = validator(OutlineSchema, { name: 'the scenario' })
+const validateStep = validator(StepSchema)
 
 /** Stands in for a value that is not saved yet. It is as valid in a host, a path or a header as anywhere. */
 const PLACEHOLDER = 'saved-later'
 const PLACEHOLDER_URL = `http://${PLACEHOLDER}`
+
+/** What takes the place of a field with a mistake, so that the fields which depend on it can still be checked. */
+const STAND_INS = {
+  base: PLACEHOLDER_URL,
+  steps: [{ wait: 0 }],
+  repeat: 100_000,
+  request: { url: PLACEHOLDER_URL },
+  traffic: { url: PLACEHOLDER_URL },
+  connect: { target: PLACEHOLDER_URL },
+  'connect.target': PLACEHOLDER_URL,
+}
 
 interface PlanOptions {
   /** Wins over the scenario's own. */
@@ -150,70 +165,99 @@ function dryRun(step: Step, variables: Variables, context: StepContext): Planned
   const standIn = (text: string): string => `${/^\w+:\/\//.exec(text) ?? ''}${PLACEHOLDER}:80`
   if (traffic?.url?.includes(PLACEHOLDER)) traffic.url = standIn(traffic.url)
   if (connect?.target.includes(PLACEHOLDER)) connect.target = standIn(connect.target)
-  const planned = planStep(filled, context)
-  for (const { name } of planned.saves) variables.save(name, `${PLACEHOLDER}-${name}`)
-  return planned
+  return planStep(filled, context)
+}
+
+/** Also for a step with a mistake, or each later use of its variables would count as another. */
+function savedNames(step: unknown): string[] {
+  return isObject(step) && isObject(step.save) ? Object.keys(step.save) : []
 }
 
 const MAX_TRAFFIC_STEPS = 10
 
-function checkTrafficSteps({ steps, cleanup = [] }: Scenario): void {
-  const late = cleanup.findIndex(({ traffic }) => traffic)
-  if (late !== -1)
-    throw new SchemaError(['cleanup', late, 'traffic'], 'belongs in steps; it ends before the clean-up')
-  if (steps.filter(({ traffic }) => traffic).length > MAX_TRAFFIC_STEPS)
-    throw new SchemaError(['steps'], `has more than the limit of ${MAX_TRAFFIC_STEPS} traffic steps`)
+function trafficMistakes(entries: Entry[]): SchemaError[] {
+  const traffic = entries.filter(({ step }) => step.traffic)
+  const late = traffic.filter(({ cleanup }) => cleanup)
+  const tooMany = new SchemaError(['steps'], `has more than the limit of ${MAX_TRAFFIC_STEPS} traffic steps`)
+  return [
+    ...late.map(
+      ({ path }) => new SchemaError([...path, 'traffic'], 'belongs in steps; it ends before the clean-up'),
+    ),
+    ...(traffic.length - late.length > MAX_TRAFFIC_STEPS ? [tooMany] : []),
+  ]
 }
 
-function refuseVariableFiles({ defaults, steps, cleanup = [] }: Scenario): void {
-  const requests = [defaults, ...[...steps, ...cleanup].map((step) => step.request ?? step.traffic)]
-  if (requests.some((each) => [each?.tls?.ca, each?.tls?.cert, each?.tls?.key].join().includes('${')))
-    throw new InputError('tls: here ca, cert and key cannot come from variables, since they may name files')
+function refuseVariableFiles(fields: Record<string, Pick<Request, 'tls'> | undefined>): void {
+  for (const [field, { tls } = {}] of Object.entries(fields))
+    if ([tls?.ca, tls?.cert, tls?.key].join().includes('${'))
+      throw new SchemaError(
+        [field, 'tls'],
+        'here ca, cert and key cannot come from variables, since they may name files',
+      )
 }
 
-/** Checks all of a scenario. A mistake is an `InputError` that names its field. */
+/** All of a scenario but the inside of its steps. */
+function planOutline(value: unknown, options: PlanOptions, variables: Variables, file: string | undefined) {
+  const outline = validateOutline(value)
+  if (options.remote) refuseVariableFiles({ defaults: outline.defaults })
+  const { name, base, defaults } = variables.fill({
+    name: outline.name ?? file?.replaceAll('${', '$$${') ?? 'scenario',
+    base: options.base ? undefined : outline.base,
+    defaults: outline.defaults ?? {},
+  })
+  const context: StepContext = {
+    base: base ? atField(['base'], () => parseUrl(withScheme(base))) : options.base,
+    folder: dirname(file ?? '.'),
+    defaults,
+  }
+  atField(['defaults'], () => buildCall({ ...defaults, url: PLACEHOLDER_URL }, { ...context, defaults: {} }))
+  return { name: String(name), context, steps: outline.steps, cleanup: outline.cleanup ?? [] }
+}
+
+/** Checks all of a scenario. It throws one `InputError` that names the field of each mistake. */
 export function planScenario(
   value: unknown,
   options: PlanOptions,
   file?: { path: string; lineOf: LineOf },
 ): Plan {
-  const scenario = validate(value)
-  checkTrafficSteps(scenario)
-  if (options.remote) refuseVariableFiles(scenario)
+  const mistakes = new Mistakes(STAND_INS)
   const variables = new Variables(options.environment)
-  const { name, base, defaults } = variables.fill({
-    name: scenario.name ?? file?.path.replaceAll('${', '$$${') ?? 'scenario',
-    base: options.base ? undefined : scenario.base,
-    defaults: scenario.defaults ?? {},
-  })
-  const context: StepContext = {
-    base: base ? atField(['base'], () => parseUrl(withScheme(base))) : options.base,
-    folder: dirname(file?.path ?? '.'),
-    defaults,
-  }
-  atField(['defaults'], () => buildCall({ ...defaults, url: PLACEHOLDER_URL }, { ...context, defaults: {} }))
+  const outline = mistakes.readAll([], value, (each) => planOutline(each, options, variables, file?.path))
+  if (!outline) throw mistakes.asError()
+  const { name, context } = outline
 
   const warnings = new Set<string>()
   const warn: Plan['warn'] = ({ path }, planned) => {
     for (const warning of planned.warnings) {
-      const placed = warning.under(path)
-      if (options.strict) throw placed
-      warnings.add(file ? `line ${file.lineOf(placed.path)}: ${placed.message}` : placed.message)
+      if (options.strict) throw warning.under(path)
+      const { path: field, message } = warning.under(path)
+      warnings.add(file ? `line ${file.lineOf(field)}: ${message}` : message)
     }
   }
   const dryRunVariables = new Variables(options.environment)
+  const readStep = (written: unknown): { step: Step; planned: PlannedStep } => {
+    const step = validateStep(written)
+    if (options.remote) refuseVariableFiles({ request: step.request, traffic: step.traffic })
+    // A missing base is one mistake, however many steps need it.
+    const isReported = mistakes.found.some(({ problem }) => problem === NO_BASE)
+    const base = isReported ? new URL(PLACEHOLDER_URL) : context.base
+    return { step, planned: dryRun(step, dryRunVariables, { ...context, base }) }
+  }
   const entries = (['steps', 'cleanup'] as const).flatMap((list) =>
-    (scenario[list] ?? []).map((step, index): Entry => {
+    outline[list].flatMap((written, index): Entry[] => {
       const path = [list, index]
-      const entry = { step, cleanup: list === 'cleanup', path, line: file?.lineOf(path) ?? null }
-      warn(
-        entry,
-        atField(path, () => dryRun(step, dryRunVariables, context)),
-      )
-      return entry
+      const read = mistakes.readAll(path, written, readStep)
+      for (const name of savedNames(written)) dryRunVariables.save(name, `${PLACEHOLDER}-${name}`)
+      if (!read) return []
+      const entry = { step: read.step, cleanup: list === 'cleanup', path, line: file?.lineOf(path) ?? null }
+      if (options.strict) mistakes.found.push(...read.planned.warnings.map((each) => each.under(path)))
+      else warn(entry, read.planned)
+      return [entry]
     }),
   )
-  return { name: String(name), entries, context, variables, warnings, warn }
+  mistakes.found.push(...trafficMistakes(entries))
+  if (mistakes.found.length > 0) throw mistakes.asError()
+  return { name, entries, context, variables, warnings, warn }
 }
 
 /** Reads and checks a YAML or JSON file, or `-`. A mistake is an `InputError` that names the file and the line. */

@@ -1,9 +1,10 @@
 import { X509Certificate } from 'node:crypto'
 import { isIP } from 'node:net'
 import { resolve } from 'node:path'
+import { looksLikeJson } from '../core/response/template.js'
 import { checkKeyPair, isKeyPair, readPem, unindented } from '../lib/certificates.js'
 import { parseSpan } from '../lib/durations.js'
-import { InputError, messageOf, quote } from '../lib/errors.js'
+import { InputError, quote } from '../lib/errors.js'
 import {
   checkHeader,
   type HeaderPairs,
@@ -55,8 +56,10 @@ export function tlsOptions(settings: NonNullable<Request['tls']>, folder: string
   if (isKeyPair(identity)) checkKeyPair(identity, { lenient: true })
   try {
     if (ca !== undefined) new X509Certificate(ca)
-  } catch (error) {
-    throw new InputError(`ca is not a PEM certificate (${messageOf(error).split('::').at(-1)})`)
+  } catch {
+    throw new InputError(
+      'ca is not a PEM certificate; it must run from -----BEGIN CERTIFICATE----- to its END line',
+    )
   }
   const servername = settings.server_name || undefined
   if (servername && isIP(servername))
@@ -74,6 +77,8 @@ export interface StepContext {
   defaults: Request
 }
 
+export const NO_BASE = 'needs a base URL; pass --base, or set base in the scenario'
+
 function urlOf({ path, url, query }: Request, base: URL | undefined): URL {
   if (url !== undefined && path !== undefined) throw new SchemaError(['url'], 'give path or url, not both')
   if (url !== undefined)
@@ -82,13 +87,21 @@ function urlOf({ path, url, query }: Request, base: URL | undefined): URL {
       query,
     )
   if (/^https?:\/\//i.test(path ?? '')) throw new SchemaError(['path'], 'is a whole URL; write it as url')
-  if (!base) throw new SchemaError(['path'], 'needs a base URL; pass --base, or set base in the scenario')
+  if (!base) throw new SchemaError(['path'], NO_BASE)
   return withQuery(path === undefined ? base : underBase(base, path), query)
 }
 
-function bodyOf({ json, form, text }: Request): { type: string; content: string } | undefined {
-  if ([json, form, text].filter((body) => body !== undefined).length > 1)
-    throw new InputError('has more than one body; give one of json, form and text')
+function bodyOf(request: Request): { type: string; content: string } | undefined {
+  const [first, second] = (['body', 'json', 'form', 'text'] as const).filter(
+    (key) => request[key] !== undefined,
+  )
+  if (second)
+    throw new SchemaError([second], `cannot go with ${first}; give one of body, json, form and text`)
+  const { body, form } = request
+  // As in a stub, a string is sent as it is, and anything else as JSON.
+  if (typeof body === 'string' && looksLikeJson(body, [])) return { type: 'application/json', content: body }
+  const { json, text } =
+    first !== 'body' ? request : typeof body === 'string' ? { text: body } : { json: body }
   if (json !== undefined) return { type: 'application/json', content: JSON.stringify(json) }
   if (form !== undefined) return { type: 'application/x-www-form-urlencoded', content: encodeFields(form) }
   return text === undefined ? undefined : { type: 'text/plain; charset=utf-8', content: text }

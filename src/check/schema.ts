@@ -5,8 +5,8 @@ import { WHO } from '../lib/who.js'
 
 const { Optional } = Type
 
-function MapOf<S extends TSchema>(value: S): TUnsafe<Record<string, Static<S>>> {
-  return Type.Unsafe({ type: 'object', additionalProperties: value })
+function MapOf<S extends TSchema>(value: S, example: string): TUnsafe<Record<string, Static<S>>> {
+  return Type.Unsafe({ type: 'object', additionalProperties: value, examples: [example] })
 }
 
 function OneOrMany<S extends TSchema>(item: S): TUnsafe<Static<S> | Static<S>[]> {
@@ -17,7 +17,7 @@ const Text = Optional(Type.String())
 const Flag = Optional(Type.Boolean())
 const Word = Type.Unsafe<string | number>({ type: ['string', 'number'] })
 const Scalar = Type.Unsafe<string | number | boolean>({ type: ['string', 'number', 'boolean'] })
-const Fields = Optional(MapOf(OneOrMany(Scalar)))
+const Fields = Optional(MapOf(OneOrMany(Scalar), '{ name: value }'))
 const Duration = Quantity('A duration')
 
 const connection = {
@@ -34,6 +34,7 @@ const Request = Closed({
   path: Text,
   url: Text,
   query: Fields,
+  body: Optional(Type.Unknown()),
   json: Optional(Type.Unknown()),
   form: Fields,
   text: Text,
@@ -77,11 +78,11 @@ const Matcher = Type.Union([Scalar, Type.Null(), Conditions])
 
 const Expect = Closed({
   status: Optional(OneOrMany(Word)),
-  headers: Optional(MapOf(Matcher)),
-  cookies: Optional(MapOf(Matcher)),
+  headers: Optional(MapOf(Matcher, '{ content-type: { contains: json } }')),
+  cookies: Optional(MapOf(Matcher, '{ session: { present: true } }')),
   body: Optional(Matcher),
   json: Optional(Type.Unknown()),
-  json_path: Optional(MapOf(Matcher)),
+  json_path: Optional(MapOf(Matcher, '{ user.id: 7 }')),
   pod: Names,
   never_pod: Names,
   version: Names,
@@ -93,9 +94,9 @@ const Expect = Closed({
   cluster: Names,
   never_cluster: Names,
   error_rate: Optional(Word),
-  latency: Optional(MapOf(Duration)),
+  latency: Optional(MapOf(Duration, '{ p99: 500ms }')),
   sticky: Optional(Type.Union([Type.Boolean(), Type.String()])),
-  split: Optional(Closed({ by: Type.String(), shares: MapOf(Word) })),
+  split: Optional(Closed({ by: Type.String(), shares: MapOf(Word, '{ v1: 90%, v2: 10% }') })),
   max_error_rate: Optional(Word),
   max_incident: Optional(Duration),
   max_drops: Optional(Word),
@@ -103,7 +104,7 @@ const Expect = Closed({
   cause: Names,
 })
 
-const Step = Closed({
+export const StepSchema = Closed({
   name: Optional(Word),
   wait: Optional(Duration),
   request: Optional(Request),
@@ -113,7 +114,7 @@ const Step = Closed({
   concurrency: Optional(Word),
   within: Optional(Duration),
   expect: Optional(Expect),
-  save: Optional(MapOf(Type.String())),
+  save: Optional(MapOf(Type.String(), '{ id: json.id }')),
 })
 
 const MAX_STEPS = 1000
@@ -122,12 +123,25 @@ export const ScenarioSchema = Closed({
   name: Optional(Word),
   base: Text,
   defaults: Optional(Closed(connection)),
-  steps: Type.Array(Step, { minItems: 1, maxItems: MAX_STEPS }),
-  cleanup: Optional(Type.Array(Step, { maxItems: MAX_STEPS })),
+  steps: Type.Array(StepSchema, { minItems: 1, maxItems: MAX_STEPS }),
+  cleanup: Optional(Type.Array(StepSchema, { maxItems: MAX_STEPS })),
+})
+
+const UncheckedStep = Type.Unknown()
+
+/** A scenario whose steps are still to be checked, one by one. */
+export const OutlineSchema = Closed({
+  ...ScenarioSchema.properties,
+  steps: Type.Array(UncheckedStep, {
+    minItems: 1,
+    maxItems: MAX_STEPS,
+    examples: ['[{ request: { path: / } }]'],
+  }),
+  cleanup: Optional(Type.Array(UncheckedStep, { maxItems: MAX_STEPS })),
 })
 
 export type Scenario = Static<typeof ScenarioSchema>
-export type Step = Static<typeof Step>
+export type Step = Static<typeof StepSchema>
 export type Request = Static<typeof Request>
 export type Traffic = Static<typeof Traffic>
 export type Connect = Static<typeof Connect>
@@ -148,7 +162,7 @@ const TYPED_CONDITIONS = ['min', 'max', 'present']
 /** Whether the value under these keys is sent or compared as text. */
 export function isText(keys: string[]): boolean {
   const [section, field = '', ...rest] = keys[0] === 'defaults' ? keys : keys.slice(1)
-  if (section !== 'expect') return TEXT_FIELDS.includes(field)
+  if (section !== 'expect') return field !== 'body' && TEXT_FIELDS.includes(field)
   const condition = rest[field === 'body' ? 0 : 1] ?? ''
   return (TEXT_FIELDS.includes(field) || field === 'cookies') && !TYPED_CONDITIONS.includes(condition)
 }

@@ -1,6 +1,7 @@
 import { InputError, quote } from '../lib/errors.js'
 import { isToken } from '../lib/http.js'
 import { isObject } from '../lib/json.js'
+import { didYouMean } from '../lib/suggest.js'
 import { WHO, whoHeader } from '../lib/who.js'
 import type { Answer } from './client.js'
 
@@ -28,15 +29,20 @@ export function valueAt(json: unknown, path: string[]): unknown {
   }, json)
 }
 
+/** The first word is a choice, so its case makes no difference. */
+const withLowerKind = (text: string): string => text.replace(/^[a-z]+/i, (kind) => kind.toLowerCase())
+
 /** The header that `pod`, `zone` and the like, or `header.NAME`, means. */
-export function selectedHeader(text: string): string | undefined {
+export function selectedHeader(written: string): string | undefined {
+  const text = withLowerKind(written)
   const kind = WHO.find((each) => each === text)
   if (kind) return whoHeader(kind)
   const name = text.startsWith('header.') ? text.slice('header.'.length) : ''
   return isToken(name) ? name.toLowerCase() : undefined
 }
 
-export function parseSelector(text: string): Selector {
+export function parseSelector(written: string): Selector {
+  const text = withLowerKind(written)
   const header = selectedHeader(text)
   if (header) return (answer) => answer.header(header)
   if (text === 'status') return (answer) => answer.status
@@ -46,7 +52,9 @@ export function parseSelector(text: string): Selector {
     const path = parseJsonPath(`$${text.slice('json'.length)}`)
     return (answer) => valueAt(answer.json(), path)
   }
+  const [kind = '', ...rest] = text.split('.')
+  const known = rest.length > 0 ? ['header', 'cookie', 'json'] : [...WHO, 'status', 'body']
   throw new InputError(
-    `${quote(text)} is not ${WHO.join(', ')}, status, body, header.NAME, cookie.NAME or json.PATH`,
+    `${quote(written)} is not ${WHO.join(', ')}, status, body, header.NAME, cookie.NAME or json.PATH${didYouMean(kind, known)}`,
   )
 }

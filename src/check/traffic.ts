@@ -2,13 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { integer } from '../config/setting.js'
 import { parseDuration, parseSpan } from '../lib/durations.js'
 import { messageOf } from '../lib/errors.js'
+import { parseStatusRule } from '../lib/statuses.js'
 import { atField, SchemaError } from '../lib/validation.js'
+import { parseShare } from '../lib/values.js'
 import type { Dialer } from '../outbound/dialer.js'
 import { judge, type Limits, NO_DROPS } from '../watch/limits.js'
 import { CONNECTIONS, defaultRate, parseEndpoint, parseRate } from '../watch/target.js'
 import { Watch, type WatchOptions } from '../watch/watch.js'
-import { parseFraction } from './distribution.js'
-import { NOT_AN_ERROR, parseStatuses } from './expectations.js'
+import { NOT_AN_ERROR } from './expectations.js'
 import type { Finding } from './report.js'
 import { buildCall, type StepContext } from './request.js'
 import type { Expect, Traffic as Written } from './schema.js'
@@ -28,7 +29,7 @@ function parseLimits({ max_error_rate, max_incident, max_drops }: Expect, isHeld
   if ((max_error_rate ?? max_incident ?? max_drops) === undefined)
     return { errorRate: 0, incidentMs: 0, drops: isHeld ? 0 : undefined }
   return {
-    errorRate: optional('max_error_rate', max_error_rate, parseFraction),
+    errorRate: optional('max_error_rate', max_error_rate, parseShare),
     incidentMs: optional('max_incident', max_incident, parseDuration),
     drops: optional('max_drops', max_drops, integer(0).parse),
   }
@@ -56,7 +57,7 @@ function parseOptions(
 export function planTraffic(written: Written, expect: Expect, context: StepContext): TrafficPlan {
   const { status } = expect
   const rule =
-    status === undefined ? NOT_AN_ERROR : atField(['expect', 'status'], () => parseStatuses([status].flat()))
+    status === undefined ? NOT_AN_ERROR : atField(['expect', 'status'], () => parseStatusRule(status))
   const options = atField(['traffic'], () => parseOptions(written, rule, context))
   return { options, limits: atField(['expect'], () => parseLimits(expect, options.target.connections > 0)) }
 }

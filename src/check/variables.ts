@@ -1,6 +1,7 @@
 import { InputError, quote } from '../lib/errors.js'
 import { isObject } from '../lib/json.js'
 import { looksSecret, MASK } from '../lib/secrets.js'
+import { didYouMean } from '../lib/suggest.js'
 import { atField } from '../lib/validation.js'
 import { encodeFields } from './request.js'
 
@@ -78,8 +79,8 @@ export class Variables {
     // Where JSON is written, a lone reference keeps the type that was saved.
     const whole = this.saved.get(/^\$\{([^}]*)\}$/.exec(text)?.[1] ?? '')
     if (whole === undefined) return this.fillText(text)
-    if (field === 'json' || (field === 'json_path' && ['equals', 'not'].includes(String(path[3]))))
-      return whole
+    const isJson = field === 'json' || (field === 'body' && section !== 'expect')
+    if (isJson || (field === 'json_path' && ['equals', 'not'].includes(String(path[3])))) return whole
     return field === 'json_path' && path.length === 3 ? { equals: whole } : this.fillText(text)
   }
 
@@ -106,7 +107,7 @@ export class Variables {
     if (value && looksSecret(name)) this.keepSecret(value)
     if (value || fallback !== undefined) return value || (fallback ?? '')
     throw new InputError(
-      `\${${name}} is not in the environment, and no earlier step saves it; set it, or write \${${name}:-default}`,
+      `\${${name}} is not in the environment, and no earlier step saves it; set it, or write \${${name}:-default}${didYouMean(name, [...this.saved.keys()])}`,
     )
   }
 }

@@ -2,8 +2,8 @@ import { formatDuration, parseDuration } from '../lib/durations.js'
 import { quote } from '../lib/errors.js'
 import { isObject } from '../lib/json.js'
 import { type Path, SchemaError } from '../lib/validation.js'
+import { parseShare } from '../lib/values.js'
 import { WHO } from '../lib/who.js'
-import { parseFraction } from './distribution.js'
 import type { Expect, Matcher } from './schema.js'
 
 export const ALLOWS_EVERY_ERROR =
@@ -24,13 +24,14 @@ function* ofNames(expect: Expect): Generator<Warning> {
       const problem = `cannot fail: no ${kind} is named ${quote(name)}`
       if (name === '' || name !== name.trim()) yield [[`never_${kind}`], problem]
       else if (name.includes(',')) yield [[`never_${kind}`], `${problem}; write several as a list`]
+      else if (/^[\u2018\u201c]/.test(name)) yield [[`never_${kind}`], `${problem}; write straight quotes`]
     }
   }
 }
 
 function* ofExpect(expect: Expect, timeoutMs: number): Generator<Warning> {
   for (const field of ['error_rate', 'max_error_rate'] as const)
-    if (parseFraction(expect[field] ?? 0) === 1) yield [[field], ALLOWS_EVERY_ERROR]
+    if (parseShare(expect[field] ?? 0) === 1) yield [[field], ALLOWS_EVERY_ERROR]
   for (const [name, limit] of Object.entries(expect.latency ?? {})) {
     const ms = parseDuration(limit)
     const lengths = `${formatDuration(ms)} is longer than the request's timeout of ${formatDuration(timeoutMs)}`

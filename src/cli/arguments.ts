@@ -1,6 +1,7 @@
 import type { Environment } from '../config/schema.js'
 import { InputError, quote } from '../lib/errors.js'
-import type { Command } from './commands.js'
+import { didYouMean } from '../lib/suggest.js'
+import { COMMANDS, type Command } from './commands.js'
 
 export interface Flag {
   /** What the help calls its value. A flag without one is a switch. */
@@ -50,9 +51,24 @@ export function parseFlags(args: string[], { command, operand, flags }: Syntax<s
     const takesNext = (flag ? flag.value : written.startsWith('--')) && rest[0]?.startsWith('--') === false
     const value = isGroup ? undefined : (attached ?? (takesNext ? rest.shift() : undefined))
 
-    const kind = written.startsWith('-') ? 'flag' : 'command'
-    if (!flag) problems.push(`${quote(written)} is not a ${kind}; ${command} --help lists them`)
-    else if (!flag.value && value !== undefined) problems.push(`${written}: takes no value`)
+    if (!flag && !written.startsWith('-')) {
+      const hint = didYouMean(written, [
+        ...Object.keys(COMMANDS).filter((each) => each !== written),
+        '--version',
+      ])
+      problems.push(`${quote(written)} is not a command; ${command} --help lists them${hint}`)
+      // What follows was meant for that command.
+      break
+    }
+    if (!flag) {
+      const hint = didYouMean(
+        written,
+        [...Object.keys(flags), 'help'].map((each) => `--${each}`),
+      )
+      problems.push(
+        `${quote(written)} is not a flag; ${command} ${operand ? '--help' : 'help settings'} lists them${hint}`,
+      )
+    } else if (!flag.value && value !== undefined) problems.push(`${written}: takes no value`)
     else if (flag.value && !flag.optional && value === undefined) problems.push(`${written}: needs a value`)
     else given.push({ name, value })
   }
@@ -65,10 +81,10 @@ export function wantsHelp(args: string[]): boolean {
 
 /** A command that takes one operand and some flags. It answers `--help`, and reports the first mistake. */
 export function defineCommand<Name extends string>(
-  syntax: Required<Syntax<Name>> & { about: string[] },
+  syntax: Required<Syntax<Name>> & { about: string[]; example: string[] },
   run: (given: Arguments<Name>, environment: Environment) => Promise<number>,
 ): Command {
-  const { command, about, flags } = syntax
+  const { command, about, example, flags } = syntax
   return async (args, environment) => {
     if (wantsHelp(args)) {
       const lines = Object.entries<Flag>(flags).map(([name, { value = '', short, description }]) => {
@@ -76,7 +92,7 @@ export function defineCommand<Name extends string>(
         return `  ${spelling.padEnd(28)}${description}`
       })
       const usage = `Usage: ${command} ${syntax.operand} [flags]`
-      process.stdout.write([usage, '', ...about, '', ...lines, ''].join('\n'))
+      process.stdout.write([usage, '', ...about, '', ...lines, '', 'Example:', ...example, ''].join('\n'))
       return 0
     }
     const { given, operands, problems } = parseFlags(args, syntax)

@@ -8,7 +8,8 @@ import { choice } from '../config/setting.js'
 import { codeOf, InputError, named } from '../lib/errors.js'
 import { interruption } from '../lib/signals.js'
 import { paintFor, printableJson } from '../lib/terminal.js'
-import { parseUrl, withScheme } from '../outbound/target.js'
+import { withScheme } from '../lib/urls.js'
+import { parseUrl } from '../outbound/target.js'
 import { defineCommand } from './arguments.js'
 
 const FORMATS = { text: reportText, tap: reportTap, junit: reportJunit, json: printableJson }
@@ -20,6 +21,14 @@ const SYNTAX = {
   about: [
     'Runs a YAML or JSON scenario against an HTTP service.',
     'Exits with 0 if it passed, 1 if it failed, and 2 for a bad file or flag.',
+  ],
+  example: [
+    "  infrabin check - --base localhost:8080 <<'END'",
+    '  steps:',
+    '    - request: { path: /headers }',
+    '      repeat: 20',
+    '      expect: { status: 200, latency: { p50: 2s } }',
+    'END',
   ],
   flags: {
     base: { value: 'URL', description: "Where each path starts; wins over the file's base" },

@@ -27,4 +27,5 @@ export const COMMANDS: Record<string, Entry> = {
     summary: 'Show shares, errors and outages live',
     load: () => import('./watch.js'),
   },
+  help: { usage: 'help [TOPIC]', summary: 'Explain a command or a setting', load: () => import('./help.js') },
 }

@@ -16,6 +16,7 @@ const SYNTAX = {
     'TARGET is host:port, host:port/path, or an http, https, ws, wss, grpc, grpcs, tcp, tls or udp URL.',
     'Exits with 0 when every address works, 1 when any fails, and 2 for a mistake in the command.',
   ],
+  example: ['  infrabin diagnose localhost:8080/healthcheck --timeout 3s'],
   flags: {
     timeout: {
       value: 'DURATION',

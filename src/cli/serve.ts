@@ -1,37 +1,12 @@
 import { parseEnvFile } from '../config/env-file.js'
 import { loadConfig } from '../config/load.js'
-import { type Config, type Environment, flagOf, SECTIONS, settingsOf } from '../config/schema.js'
+import { misspeltSettings } from '../config/misspelt.js'
+import { type Config, type Environment, flagOf, settingsOf } from '../config/schema.js'
 import { ConfigError, fromSetting, named } from '../lib/errors.js'
 import { readTextFile } from '../lib/text.js'
 import { runProcess } from '../server/process.js'
 import { type Flag, parseFlags, wantsHelp } from './arguments.js'
-import { COMMANDS, type Command } from './commands.js'
-
-function help(): string {
-  const commands = Object.values(COMMANDS).map(
-    ({ usage, summary }) => `  infrabin ${usage.padEnd(26)}${summary}`,
-  )
-  const sections = Object.entries(SECTIONS).flatMap(([title, section]) => [
-    '',
-    `${title}:`,
-    ...settingsOf(section).flatMap(([name, setting]) => [
-      `  ${flagOf(name)} <${setting.kind.name}>  ${name}${setting.default ? ` (default ${setting.default})` : ''}`,
-      `      ${setting.description.replaceAll('`', '')}`,
-    ]),
-  ])
-  return [
-    'Usage:',
-    ...commands,
-    '',
-    'Each setting of the service is a variable and a flag. The flag wins.',
-    '',
-    '  --env-file <path>  Read variables from a file; the environment wins over it',
-    '  --help             Show this text',
-    '  --version          Show the release',
-    ...sections,
-    '',
-  ].join('\n')
-}
+import type { Command } from './commands.js'
 
 function readEnvFile(path: string): Environment {
   return fromSetting('--env-file', () => {
@@ -74,13 +49,12 @@ export function configFromArguments(args: string[], environment: Environment): C
   const set = Object.entries(environment).filter(
     ([name, value]) => value?.trim() || !Object.hasOwn(fromFiles, name),
   )
-  return loadConfig({ ...fromFiles, ...Object.fromEntries(set) }, overrides)
+  const config = loadConfig({ ...fromFiles, ...Object.fromEntries(set) }, overrides)
+  config.warnings.push(...misspeltSettings(fromFiles))
+  return config
 }
 
 export const run: Command = async (args, environment) => {
-  if (wantsHelp(args) || args[0] === 'help') {
-    process.stdout.write(help())
-    return 0
-  }
+  if (wantsHelp(args)) return (await import('./help.js')).run([], environment)
   return runProcess(configFromArguments(args, environment))
 }

@@ -1,5 +1,4 @@
-import { parseFraction } from '../check/distribution.js'
-import { NOT_AN_ERROR, parseStatuses } from '../check/expectations.js'
+import { NOT_AN_ERROR } from '../check/expectations.js'
 import { checkSendable, tlsOptions } from '../check/request.js'
 import { selectedHeader } from '../check/selector.js'
 import { ALLOWS_EVERY_ERROR } from '../check/warnings.js'
@@ -8,7 +7,10 @@ import { parseDuration, parseSpan } from '../lib/durations.js'
 import { InputError, named, quote } from '../lib/errors.js'
 import { checkHeader, parseMethod } from '../lib/http.js'
 import { interruption } from '../lib/signals.js'
+import { parseStatusRule } from '../lib/statuses.js'
+import { didYouMean } from '../lib/suggest.js'
 import { paintFor } from '../lib/terminal.js'
+import { parseShare } from '../lib/values.js'
 import { WHO } from '../lib/who.js'
 import { createDialer } from '../outbound/dialer.js'
 import { judge, type Limits, NO_DROPS } from '../watch/limits.js'
@@ -25,6 +27,7 @@ const SYNTAX = {
     'ws://, wss://, grpc://, grpcs://, tcp:// and /sse hold connections to our echo services.',
     'Ctrl-C ends it with a summary. Exits with 1 for a broken limit or no success, and 2 for a bad flag.',
   ],
+  example: ['  infrabin watch localhost:8080 --by version --duration 1m30s --max-error-rate 1%'],
   flags: {
     rate: { value: 'N', description: `Requests a second, from ${MIN_RATE} to ${MAX_RATE} (default 20)` },
     duration: { value: 'TIME', description: 'Stop after this long, as in 30s or 5m' },
@@ -60,7 +63,7 @@ function parseHeader(text: string): [string, string] {
 function parseBy(name: string): WatchOptions['by'] {
   const header = selectedHeader(name)
   if (header) return { name, header }
-  throw new InputError(`${quote(name)} is not ${WHO.join(', ')} or header.NAME`)
+  throw new InputError(`${quote(name)} is not ${WHO.join(', ')} or header.NAME${didYouMean(name, WHO)}`)
 }
 
 function flagReader(given: Arguments<FlagName>) {
@@ -91,7 +94,7 @@ function watchOptions(given: Arguments<FlagName>): WatchOptions {
       ...endpoint,
       method: flag('method', parseMethod) ?? 'GET',
       headers: named('--header', () => given.all('header').map(parseHeader)),
-      status: flag('status', (list) => parseStatuses(list.split(','))) ?? NOT_AN_ERROR,
+      status: flag('status', parseStatusRule) ?? NOT_AN_ERROR,
       timeoutMs: flag('timeout', parseSpan) ?? 5000,
       keepAlive: given.has('keep-alive'),
       tls: tlsOptions(tls, '.'),
@@ -102,7 +105,7 @@ function watchOptions(given: Arguments<FlagName>): WatchOptions {
 function limitsOf(given: Arguments<FlagName>, { target }: WatchOptions): Limits {
   const flag = flagReader(given)
   if (given.has('max-drops') && target.connections === 0) throw new InputError(`--max-drops: ${NO_DROPS}`)
-  const errorRate = flag('max-error-rate', parseFraction)
+  const errorRate = flag('max-error-rate', parseShare)
   if (errorRate === 1) process.stderr.write(`warning: --max-error-rate: ${ALLOWS_EVERY_ERROR}\n`)
   return {
     errorRate,

@@ -4,7 +4,7 @@ import { ConfigError, InputError } from '../lib/errors.js'
 import { type Config, type Environment, type Settings, settingsOf } from './schema.js'
 
 /** Most programs read these in lower case, and prefer that spelling. */
-const EITHER_CASE = ['HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY']
+export const EITHER_CASE = ['HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY']
 
 /** What Kubernetes puts in `NAME_PORT` for each Service in the namespace. */
 const SERVICE_LINK = /^(tcp|udp|sctp):\/\/\S+:\d+$/

@@ -3,6 +3,8 @@ import { parseDuration, parseSpan } from '../lib/durations.js'
 import { InputError, quote } from '../lib/errors.js'
 import { maskEmbedded } from '../lib/secrets.js'
 import { parseSize } from '../lib/sizes.js'
+import { withSchemeIfPlain } from '../lib/urls.js'
+import { parseBoolean, parseChoice, splitList } from '../lib/values.js'
 
 /** How a variable's text becomes a value. */
 export interface Kind<T> {
@@ -48,14 +50,7 @@ export const size: Kind<number> = { name: 'size', parse: parseSize }
 /** A duration that something must finish within, so zero would fail everything. */
 export const timeout: Kind<number> = { name: 'duration', parse: parseSpan }
 
-export const boolean: Kind<boolean> = {
-  name: 'boolean',
-  parse: (value) => {
-    if (/^(true|1|yes|on)$/i.test(value)) return true
-    if (/^(false|0|no|off)$/i.test(value)) return false
-    throw new InputError(`${quote(value)} is not true, 1, yes, on, false, 0, no or off`)
-  },
-}
+export const boolean: Kind<boolean> = { name: 'boolean', parse: parseBoolean }
 
 export function integer(min: number, max = Number.MAX_SAFE_INTEGER): Kind<number> {
   const range = max === Number.MAX_SAFE_INTEGER ? `of ${min} or more` : `from ${min} to ${max}`
@@ -71,7 +66,8 @@ export function integer(min: number, max = Number.MAX_SAFE_INTEGER): Kind<number
 /** 0 takes any free port. */
 export const port: Kind<number> = { ...integer(0, 65535), name: 'port' }
 
-export const httpUrl: Kind<string> = {
+/** For a URL whose scheme must not be guessed. */
+export const fullUrl: Kind<string> = {
   name: 'URL',
   parse: (value) => {
     if (/^https?:\/\//i.test(value) && URL.canParse(value)) return value
@@ -79,25 +75,16 @@ export const httpUrl: Kind<string> = {
   },
 }
 
-export function choice<const V extends string>(values: readonly V[]): Kind<V> {
-  return {
-    name: 'choice',
-    parse: (value) => {
-      const found = values.find((each) => each === value.toLowerCase())
-      if (found === undefined) throw new InputError(`${quote(value)} is not one of ${values.join(', ')}`)
-      return found
-    },
-  }
+/** A URL, or `host:port` for plain HTTP. */
+export const httpUrl: Kind<string> = {
+  name: 'address',
+  parse: (value) => fullUrl.parse(withSchemeIfPlain(value)),
 }
 
-/** Items apart by commas or white space. */
+export function choice<const V extends string>(values: readonly V[]): Kind<V> {
+  return { name: 'choice', parse: (value) => parseChoice(value, values) }
+}
+
 export function list<T>(parseItem: (text: string) => T): Kind<T[]> {
-  return {
-    name: 'list',
-    parse: (value) =>
-      value
-        .split(/[,\s]+/)
-        .filter(Boolean)
-        .map((item) => parseItem(item)),
-  }
+  return { name: 'list', parse: (value) => splitList(value).map((item) => parseItem(item)) }
 }

@@ -1,6 +1,6 @@
 import { type Static, Type } from '@sinclair/typebox'
 import { ABORT_MODES, type AbortMode } from '../lib/http.js'
-import { Closed, Nullable, OneOf, Quantity, Timestamp } from '../lib/schemas.js'
+import { Closed, Methods, Nullable, OneOf, Quantity, Statuses, Timestamp } from '../lib/schemas.js'
 
 export const MAX_RULES = 100
 
@@ -9,11 +9,7 @@ const Pattern = Type.String({ maxLength: 1024 })
 export const MatchSpec = Closed(
   {
     path: Type.Optional(Type.String({ ...Pattern, description: 'A glob, in which * also matches slashes' })),
-    method: Type.Optional(
-      Type.Union([Type.String(), Type.Array(Type.String(), { minItems: 1, maxItems: 64 })], {
-        description: 'A method, or a list of them',
-      }),
-    ),
+    method: Type.Optional(Methods),
     headers: Type.Optional(
       Type.Record(Type.String(), Type.Union([Pattern, Type.Number(), Type.Boolean()]), {
         maxProperties: 20,
@@ -36,10 +32,8 @@ export const DelaySpec = Type.Union(
 /** One definition for `POST /faults`, `FAULTS` and the steps of a timeline. */
 export const RuleSpec = Closed({
   match: Type.Optional(MatchSpec),
-  rate: Type.Optional(Quantity('The share of matching requests to hit, from 0 to 1; 1 by default')),
-  status: Type.Optional(
-    Type.Union([Type.Integer(), Pattern], { description: '200 to 599, or weighted as in 503:9,500:1' }),
-  ),
+  rate: Type.Optional(Quantity('The share of matching requests to hit, as in 0.2 or 20%; all by default')),
+  status: Type.Optional(Statuses),
   delay: Type.Optional(DelaySpec),
   abort: Type.Optional(OneOf(ABORT_MODES)),
   max_rps: Type.Optional(Quantity('Answer 429 to requests beyond this many a second')),
@@ -48,6 +42,8 @@ export const RuleSpec = Closed({
 export type RuleSpec = Static<typeof RuleSpec>
 
 export const RuleList = Type.Array(RuleSpec, { maxItems: MAX_RULES })
+
+export const RuleWarnings = Type.Array(Type.String(), { description: 'What is probably not as it was meant' })
 
 export const FaultListing = Type.Object(
   {
@@ -61,6 +57,7 @@ export const FaultListing = Type.Object(
     hits: Type.Integer(),
     created_at: Timestamp(),
     expires_at: Nullable(Timestamp()),
+    warnings: Type.Optional(RuleWarnings),
   },
   { description: 'A rule in force: the fields that its author wrote, and its state' },
 )

@@ -1,15 +1,12 @@
 import { type Static, Type } from '@sinclair/typebox'
 import type { Config } from '../config/schema.js'
-import { boolean } from '../config/setting.js'
 import { type HostPort, parseNameserver } from '../lib/addresses.js'
 import { formatDuration, parseSpan } from '../lib/durations.js'
-import { HttpError, InputError, named, quote } from '../lib/errors.js'
+import { HttpError, InputError, quote } from '../lib/errors.js'
 import { Slots } from '../lib/limiters.js'
 import { Closed, HeaderMap, Quantity } from '../lib/schemas.js'
 
 const MAX_NAMESERVERS = 8
-const INSECURE = 'Go on past a certificate that does not verify'
-const HTTP2 = 'Speak HTTP/2 to an http or https target'
 
 const commonOptions = {
   target: Type.String({
@@ -21,11 +18,11 @@ const commonOptions = {
   }),
   family: Quantity('4 or 6, to try only those addresses'),
   sni: Type.String({ description: 'The name to send and to verify, in place of the host. Empty sends none' }),
-  insecure: Type.Boolean({ description: INSECURE }),
+  insecure: Type.Boolean({ description: 'Go on past a certificate that does not verify' }),
   alpn: Type.Array(Type.String(), { maxItems: 8, description: 'The protocols to offer a tls target' }),
   method: Type.String({ description: 'The HTTP method; GET by default' }),
   linger: Quantity('How long to watch a tcp or tls connection for an early close; 250ms by default'),
-  http2: Type.Boolean({ description: HTTP2 }),
+  http2: Type.Boolean({ description: 'Speak HTTP/2 to an http or https target' }),
   service: Type.String({
     description: 'The gRPC service whose health to ask for; by default the whole server',
   }),
@@ -33,13 +30,7 @@ const commonOptions = {
   proxy_protocol: Quantity('1 or 2, to start each connection with a PROXY header of that version'),
 }
 
-export const DiagnoseQuery = Type.Partial(
-  Closed({
-    ...commonOptions,
-    insecure: Type.String({ description: `${INSECURE}: true, 1, yes, on or no value` }),
-    http2: Type.String({ description: `${HTTP2}: true, 1, yes, on or no value` }),
-  }),
-)
+export const DiagnoseQuery = Type.Partial(Closed(commonOptions))
 
 export const DiagnoseOptions = Type.Partial(
   Closed({
@@ -52,17 +43,6 @@ export const DiagnoseOptions = Type.Partial(
 )
 
 export type DiagnoseOptions = Static<typeof DiagnoseOptions>
-
-/** In a query, a switch takes a boolean setting's spellings, or no value, like a command-line flag. */
-export function optionsFromQuery({
-  insecure,
-  http2,
-  ...rest
-}: Static<typeof DiagnoseQuery>): DiagnoseOptions {
-  const isOn = (name: string, text: string | undefined): boolean | undefined =>
-    text === undefined ? undefined : text === '' || named(name, () => boolean.parse(text))
-  return { ...rest, insecure: isOn('insecure', insecure), http2: isOn('http2', http2) }
-}
 
 export function parseTimeout(given: string | number | undefined, config: Config): number {
   if (given === undefined) return config.DIAGNOSE_TIMEOUT

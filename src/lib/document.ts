@@ -1,8 +1,10 @@
 import { createRequire } from 'node:module'
 import type * as Yaml from 'yaml'
-import { InputError, messageOf } from './errors.js'
-import { MAX_DEPTH } from './json.js'
+import { InputError, InputErrors } from './errors.js'
+import { isObject } from './json.js'
+import { MAX_DEPTH } from './json-scanner.js'
 import { type Path, SchemaError } from './validation.js'
+import { yamlCause } from './yaml-errors.js'
 
 /** The line of the value at `path`, or of the nearest thing around it that exists. */
 export type LineOf = (path: Path) => number
@@ -47,6 +49,70 @@ function keepSpelling(yaml: typeof Yaml, document: Yaml.Document, isText: IsText
   })
 }
 
+const MAX_ALIASES = 100
+
+/** The one document in a text. Empty ones, as after a last `---`, do not count. */
+function onlyDocument(yaml: typeof Yaml, text: string, lineCounter: Yaml.LineCounter): Yaml.Document {
+  const options = { lineCounter, prettyErrors: false, merge: true, logLevel: 'error' } as const
+  const lineAt = (offset = 0): number => lineCounter.linePos(offset).line
+  const isEmpty = ({ contents, errors }: Yaml.Document): boolean =>
+    errors.length === 0 && (!contents || (yaml.isScalar(contents) && contents.value === null))
+  const documents = [...yaml.parseAllDocuments(text, options)].filter((each) => !isEmpty(each))
+  const [document = new yaml.Document(null), second] = documents
+
+  const [syntax] = document.errors
+  if (syntax) {
+    const fence = text.search(/^ {0,3}(```|~~~)/m)
+    if (fence !== -1)
+      throw new InputError(
+        `line ${lineAt(fence)}: this is a Markdown code fence; keep only what is inside it`,
+      )
+    const line = lineAt(syntax.pos[0])
+    const isJson = yaml.isCollection(document.contents) && document.contents.flow === true
+    const cause = yamlCause(syntax.code, text.split('\n', line).at(-1) ?? '', isJson)
+    throw new InputError(`line ${line}: not valid YAML or JSON: ${cause}`)
+  }
+  if (second)
+    throw new InputError(
+      `line ${lineAt(second.range[0])}: a second document starts here, and only one is read; join them, or remove one`,
+    )
+
+  const anchors = new Set<string | undefined>()
+  yaml.visit(document, {
+    Node(_role, node) {
+      if (!yaml.isAlias(node)) anchors.add(node.anchor)
+      else if (!anchors.has(node.source))
+        throw new InputError(
+          `line ${lineAt(node.range?.[0])}: *${node.source} is an alias, and no &${node.source} comes before it; if it is text, put quotes around it`,
+        )
+    },
+  })
+  return document
+}
+
+/**
+ * As in a Compose file, `x-` keys hold anchors: at the top, or in an item of a list at the top. Further down, or with
+ * a plain value, one is more likely a header that lacks its `headers`, and skipping it would widen a rule or a check.
+ */
+function withoutExtensions(yaml: typeof Yaml, { contents }: Yaml.Document, value: unknown): unknown {
+  /** Undefined when nothing else is there. */
+  const strip = (node: unknown, item: unknown): unknown => {
+    if (!yaml.isMap(node) || !isObject(item)) return item
+    const isExtension = (key: string): boolean => {
+      const held: unknown = key.startsWith('x-') && node.get(key, true)
+      return yaml.isCollection(held) || (yaml.isScalar(held) && held.anchor !== undefined)
+    }
+    const kept = Object.entries(item).filter(([key]) => !isExtension(key))
+    if (kept.length === Object.keys(item).length) return item
+    return kept.length > 0 ? Object.fromEntries(kept) : undefined
+  }
+  if (!Array.isArray(value) || !yaml.isSeq(contents)) return strip(contents, value) ?? null
+  const items = value.map((item, i) => strip(contents.items[i], item))
+  // The document gives each item's line, so it must lose the same ones.
+  contents.items = contents.items.filter((_, i) => items[i] !== undefined)
+  return items.filter((item) => item !== undefined)
+}
+
 /**
  * Reads YAML or JSON and hands the value to `interpret`. A syntax error, or a `SchemaError` from `interpret`,
  * comes out as an `InputError` that begins with its line.
@@ -60,30 +126,18 @@ export function parseDocument<T>(
   const yaml: typeof Yaml = createRequire(import.meta.url)('yaml')
   refuseDeepText(yaml, text)
   const lineCounter = new yaml.LineCounter()
-  const document = yaml.parseDocument(text, {
-    lineCounter,
-    prettyErrors: false,
-    merge: true,
-    logLevel: 'error',
-  })
-
-  const [syntax] = document.errors
-  if (syntax) {
-    const { line } = lineCounter.linePos(syntax.pos[0])
-    // JSON may be indented with tabs, so there a tab is not the mistake.
-    const isJson = yaml.isCollection(document.contents) && document.contents.flow
-    const tabbed = !isJson && /^ *\t/.test(text.slice(lineCounter.lineStarts[line - 1]))
-    // The parser often trips over what follows the tab, and blames that.
-    const cause = tabbed ? 'it is indented with a tab; use spaces' : syntax.message
-    throw new InputError(`line ${line}: not valid YAML or JSON: ${cause}`)
-  }
+  const document = onlyDocument(yaml, text, lineCounter)
 
   let value: unknown
   try {
     keepSpelling(yaml, document, isText)
-    value = document.toJS({ maxAliasCount: 100 })
+    value = document.toJS({ maxAliasCount: MAX_ALIASES })
   } catch (error) {
-    throw new InputError(`not valid YAML or JSON: ${messageOf(error)}`)
+    throw new InputError(
+      error instanceof ReferenceError
+        ? `its aliases repeat a value more than the limit of ${MAX_ALIASES} times`
+        : 'not valid YAML or JSON: << takes an object, or a list of them, as in <<: *defaults',
+    )
   }
   // Aliases can nest a value deeper than its text.
   if (depthOf(value) > MAX_DEPTH) throw new InputError(TOO_DEEP)
@@ -97,11 +151,14 @@ export function parseDocument<T>(
     return path.length > 0 ? lineOf(path.slice(0, -1)) : 1
   }
 
+  const lineOfError = (error: InputError): number => lineOf(error instanceof SchemaError ? error.path : [])
+  const placed = (error: InputError): InputError =>
+    new InputError(`line ${lineOfError(error)}: ${error.message}`)
   try {
-    return interpret(value, lineOf)
+    return interpret(withoutExtensions(yaml, document, value), lineOf)
   } catch (error) {
-    throw error instanceof SchemaError
-      ? new InputError(`line ${lineOf(error.path)}: ${error.message}`)
-      : error
+    if (!(error instanceof InputErrors)) throw error instanceof SchemaError ? placed(error) : error
+    const inOrder = error.errors.toSorted((a, b) => lineOfError(a) - lineOfError(b))
+    throw new InputErrors(inOrder.map(placed), error.isCutShort)
   }
 }

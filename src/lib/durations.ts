@@ -1,7 +1,7 @@
 import { InputError, named, quote } from './errors.js'
 
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 }
-const DURATION = /^(\d+(?:\.\d*)?|\.\d+) ?(ms|s|m|h|d)?$/i
+const PART = /(\d+(?:\.\d*)?|\.\d+) ?(?:(ms|s|m|h|d) ?|$)/iy
 
 /** Node fires a longer timer at once. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1
@@ -11,12 +11,19 @@ export interface DurationRange {
   max: number
 }
 
-function read(text: string, defaultUnit = 's'): { ms: number; unit: string } | undefined {
-  const match = DURATION.exec(text.trim())
-  if (!match) return undefined
-  const unit = match[2]?.toLowerCase() ?? defaultUnit
+/** `unit` is that of a duration with one part. Only such a one may go without a unit: `1h30` could mean anything. */
+function read(written: string, defaultUnit = 's'): { ms: number; unit?: string } | undefined {
+  const text = written.trim()
+  let [ms, parts, unit] = [0, 0, defaultUnit]
+  PART.lastIndex = 0
+  do {
+    const match = PART.exec(text)
+    if (!match || (parts++ > 0 && !match[2])) return undefined
+    unit = match[2]?.toLowerCase() ?? defaultUnit
+    ms += Number(match[1]) * (UNIT_MS[unit] ?? 1)
+  } while (PART.lastIndex < text.length)
   // Rounded to the microsecond, because 1.1 * 1000 is not 1100 in floating point.
-  return { ms: Math.round(Number(match[1]) * (UNIT_MS[unit] ?? 1) * 1000) / 1000, unit }
+  return { ms: Math.round(ms * 1000) / 1000, unit: parts === 1 ? unit : undefined }
 }
 
 /** Milliseconds, always short enough for a timer. A bare number is seconds. */
@@ -24,7 +31,7 @@ export function parseDuration(input: string | number): number {
   const ms = read(String(input))?.ms
   if (ms === undefined) {
     throw new InputError(
-      `${quote(input)} is not a duration; write seconds, or a unit as in 250ms, 1.5s, 2m, 1h`,
+      `${quote(input)} is not a duration; write seconds, or a unit as in 250ms, 1.5s, 2m, 1h30m`,
     )
   }
   if (ms > LONGEST_TIMER_MS) throw new InputError(`${quote(input)} is longer than the limit of 24 days`)

@@ -16,6 +16,16 @@ export class InputError extends HttpError {
   }
 }
 
+/** Several mistakes in one input, each on a line of its own. */
+export class InputErrors extends InputError {
+  constructor(
+    readonly errors: InputError[],
+    readonly isCutShort = false,
+  ) {
+    super([...errors.map(({ message }) => message), ...(isCutShort ? ['and perhaps more'] : [])].join('\n'))
+  }
+}
+
 /** Stops the start with exit 2. Each problem is one line that begins with the variable at fault. */
 export class ConfigError extends Error {
   constructor(readonly problems: string[]) {
@@ -43,6 +53,10 @@ export function named<T>(name: string, parse: () => T): T {
   try {
     return parse()
   } catch (error) {
+    if (error instanceof InputErrors) {
+      const errors = error.errors.map(({ message }) => new InputError(`${name}: ${message}`))
+      throw new InputErrors(errors, error.isCutShort)
+    }
     throw error instanceof InputError ? new InputError(`${name}: ${error.message}`, error.fields) : error
   }
 }

@@ -1,7 +1,5 @@
-import { InputError, messageOf } from './errors.js'
-
-/** JSON.parse takes any depth, but JSON.stringify, or any recursion over the value, would overflow the stack. */
-export const MAX_DEPTH = 100
+import { InputError } from './errors.js'
+import { MAX_DEPTH, Scanner } from './json-scanner.js'
 
 function isTooDeep(text: string): boolean {
   let depth = 0
@@ -22,8 +20,10 @@ export function parseJson(text: string): unknown {
   if (isTooDeep(text)) throw new InputError(`JSON is nested deeper than the limit of ${MAX_DEPTH} levels`)
   try {
     return JSON.parse(text)
-  } catch (error) {
-    throw new InputError(`not valid JSON: ${messageOf(error)}`)
+  } catch {
+    // The scanner says where, in words that are the same in each release of Node.
+    new Scanner(new TextEncoder().encode(text)).document()
+    throw new InputError('not valid JSON')
   }
 }
 

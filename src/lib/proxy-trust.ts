@@ -1,5 +1,6 @@
 import { BlockList, isIP } from 'node:net'
 import { InputError, quote } from './errors.js'
+import { booleanOf, splitList } from './values.js'
 
 /** Whether to believe what the proxy at `address` says of its client. `hop` is 0 for the socket's peer. */
 type ProxyTrust = (address: string, hop: number) => boolean
@@ -8,12 +9,12 @@ const familyOf = (address: string): 'ipv4' | 'ipv6' => (isIP(address) === 6 ? 'i
 
 /** A number counts proxies, so `1` believes the nearest one only. */
 export function parseProxyTrust(text: string): ProxyTrust {
-  if (/^(true|yes|on)$/i.test(text)) return () => true
-  if (/^(false|no|off)$/i.test(text)) return () => false
   if (/^\d+$/.test(text)) return (_address, hop) => hop < Number(text)
+  const all = booleanOf(text)
+  if (all !== undefined) return () => all
 
   const proxies = new BlockList()
-  for (const entry of text.split(/[,\s]+/).filter(Boolean)) {
+  for (const entry of splitList(text)) {
     const [, address = '', bits] = /^([^/%]+)(?:\/(\d+))?$/.exec(entry) ?? []
     const most = isIP(address) === 6 ? 128 : 32
     if (!isIP(address) || Number(bits) > most)

@@ -25,6 +25,21 @@ export function Quantity(description: string): TUnsafe<string | number> {
   return Type.Unsafe<string | number>({ anyOf: [{ type: 'string' }, { type: 'number' }], description })
 }
 
+/** For `parseStatuses`. */
+export const Statuses = Type.Union(
+  [
+    Type.Integer(),
+    Type.String({ maxLength: 1024 }),
+    Type.Array(Quantity('A status'), { minItems: 1, maxItems: 100 }),
+  ],
+  { description: '200 to 599, or a list to pick from, with weights as in 503:9,500:1' },
+)
+
+/** For `parseMethods`. */
+export const Methods = Type.Union([Type.String(), Type.Array(Type.String(), { minItems: 1, maxItems: 64 })], {
+  description: 'A method, or a list of them',
+})
+
 /** Headers that a user writes: a name to one value or to several. `headerPairs` reads them. */
 export const HeaderMap = Type.Record(
   Type.String(),

@@ -25,7 +25,13 @@ export function decodeText(bytes: Uint8Array): string {
 const FILE_PROBLEMS: Record<string, string> = {
   ENOENT: 'there is no such file',
   EACCES: 'this user may not read it',
+  ENOTDIR: 'a part of its path is not a folder',
   EISDIR: 'it is a folder, not a file',
+}
+
+export function fileProblem(error: unknown): string {
+  const code = codeOf(error)
+  return code === undefined ? messageOf(error) : (FILE_PROBLEMS[code] ?? `the system refuses it (${code})`)
 }
 
 /** A user's text file, with every kind of line ending turned into `\n`. 0 is standard input. */
@@ -33,9 +39,7 @@ export function readTextFile(path: string | 0): string {
   try {
     return decodeText(readFileSync(path)).replace(/\r\n?/g, '\n')
   } catch (error) {
-    throw new InputError(
-      `cannot read ${path || 'standard input'}: ${FILE_PROBLEMS[codeOf(error) ?? ''] ?? messageOf(error)}`,
-    )
+    throw new InputError(`cannot read ${path || 'standard input'}: ${fileProblem(error)}`)
   }
 }
 

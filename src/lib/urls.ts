@@ -5,6 +5,17 @@ export function splitUrl(url: string): { path: string; query: string } {
   return mark === -1 ? { path: url, query: '' } : { path: url.slice(0, mark), query: url.slice(mark + 1) }
 }
 
+/** `localhost:8080` means http, as it does for curl. A path, or a mistyped scheme, is left for the caller to refuse. */
+export function withScheme(written: string): string {
+  const text = written.trim()
+  return /^([a-z][a-z\d+.-]*:\/|https?(:\D|\/\/)|\/|$)/i.test(text) ? text : `http://${text}`
+}
+
+/** The same for text that may be shown again, where a password is found and masked only behind a scheme. */
+export function withSchemeIfPlain(text: string): string {
+  return text.includes('@') ? text : withScheme(text)
+}
+
 /** Routes answer both under `BASE_PATH` and without it, so probes and an ingress that strips it need no change. */
 export function withoutBasePath(url: string, basePath: string): string {
   if (basePath === '' || !url.startsWith(basePath)) return url

@@ -1,6 +1,8 @@
 import type { Static, TSchema } from '@sinclair/typebox'
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
 import { InputError, quote } from './errors.js'
+import { respell } from './respell.js'
+import { didYouMean } from './suggest.js'
 
 export type Path = readonly (string | number)[]
 
@@ -15,7 +17,7 @@ function formatPath(path: Path): string {
 export class SchemaError extends InputError {
   constructor(
     readonly path: Path,
-    private readonly problem: string,
+    readonly problem: string,
     whole = 'the value',
   ) {
     super(`${formatPath(path) || whole}: ${problem}`)
@@ -32,6 +34,7 @@ export function atField<T>(path: Path, parse: () => T): T {
     return parse()
   } catch (error) {
     if (!(error instanceof InputError)) throw error
+    if (error instanceof SchemaError && path.length === 0) throw error
     throw error instanceof SchemaError ? error.under(path) : new SchemaError(path, error.message)
   }
 }
@@ -52,6 +55,32 @@ function expectation({ keyword, params }: ErrorObject): string[] {
   return []
 }
 
+function limitBroken({ keyword, params: { limit } }: ErrorObject): string {
+  const count = (noun: string): string => `${limit} ${noun}${limit === 1 ? '' : 's'}`
+  const problems: Record<string, string> = {
+    minimum: `must be ${limit} or more`,
+    maximum: `must be ${limit} or less`,
+    minLength: `must have at least ${count('character')}`,
+    maxLength: `must have at most ${count('character')}`,
+    minItems: `must have at least ${count('item')}`,
+    maxItems: `must have at most ${count('item')}`,
+    minProperties: `must have at least ${count('field')}`,
+    maxProperties: `must have at most ${count('field')}`,
+  }
+  return problems[keyword] ?? 'has a form that is not allowed'
+}
+
+/** What else helps to mend the value: the choice that it is near to, an example, or the fields that it should have. */
+function advice(errors: ErrorObject[]): string {
+  const { data, params } = errors.find(({ keyword }) => keyword === 'enum') ?? {}
+  if (params) return didYouMean(String(data), params.allowedValues.map(String))
+  const shapes = errors.filter(({ keyword }) => keyword === 'type' || keyword === 'minProperties')
+  const example = shapes.find(({ parentSchema }) => parentSchema?.examples)?.parentSchema?.examples[0]
+  if (example) return `; write it as ${example}`
+  const fields = shapes.flatMap(({ parentSchema }) => Object.keys(parentSchema?.properties ?? {}))
+  return fields.length > 0 ? `; its fields are ${fields.join(', ')}` : ''
+}
+
 function explain(errors: ErrorObject[], whole: string): SchemaError {
   // A union fails once for each alternative. The one that got furthest is the one that the writer meant.
   const depth = (error: ErrorObject): number => error.instancePath.split('/').length
@@ -65,27 +94,26 @@ function explain(errors: ErrorObject[], whole: string): SchemaError {
     .slice(1)
     .map((step) => (/^\d+$/.test(step) ? Number(step) : step.replaceAll('~1', '/').replaceAll('~0', '~')))
   const known = Object.keys(error.parentSchema?.properties ?? {})
+  const unknownField = (name: string): SchemaError =>
+    new SchemaError([...path, name], `unknown field; use ${known.join(', ')}${didYouMean(name, known)}`)
 
-  if (error.keyword === 'additionalProperties') {
-    return new SchemaError(
-      [...path, error.params.additionalProperty],
-      `unknown field; use ${known.join(', ')}`,
-    )
-  }
+  if (error.keyword === 'additionalProperties') return unknownField(error.params.additionalProperty)
   if (error.keyword === 'required') {
     // A misspelt field is the likelier mistake, and naming it explains the missing one too.
     const closed = error.parentSchema?.additionalProperties === false
     const stray = closed ? Object.keys(error.data ?? {}).find((key) => !known.includes(key)) : undefined
-    return stray === undefined
-      ? new SchemaError([...path, error.params.missingProperty], 'is required')
-      : new SchemaError([...path, stray], `unknown field; use ${known.join(', ')}`)
+    if (stray !== undefined) return unknownField(stray)
+    const name: string = error.params.missingProperty
+    const type = TYPE_NAMES[error.parentSchema?.properties?.[name]?.type]
+    return new SchemaError([...path, name], `is required${type ? `, as ${type}` : ''}`)
   }
-  const expected = expectation(error).length > 0 ? [...new Set(candidates.flatMap(expectation))] : []
-  const problem =
-    expected.length > 0 ? `must be ${expected.join(' or ')}` : error.message?.replace('NOT', 'not')
+  const isMistyped = expectation(error).length > 0
+  const expected = [...new Set(candidates.flatMap(expectation))]
+  const problem = isMistyped ? `must be ${expected.join(' or ')}` : limitBroken(error)
+  const found = error.data === undefined ? 'missing' : error.data === null ? 'empty' : quote(error.data)
   return new SchemaError(
     path,
-    `${problem}, but is ${error.data === undefined ? 'missing' : quote(error.data)}`,
+    `${problem}, but is ${found}${advice(isMistyped ? candidates : [error])}`,
     whole,
   )
 }
@@ -101,7 +129,7 @@ interface ValidatorOptions {
   coerce?: boolean
 }
 
-/** A function that checks a value, fills in defaults and throws a `SchemaError`. Compiles at its first use. */
+/** A function that returns a value with its defaults filled in, or throws a `SchemaError`. Compiles at its first use. */
 export function validator<S extends TSchema>(
   schema: S,
   { name = 'the value', coerce = false }: ValidatorOptions = {},
@@ -113,7 +141,10 @@ export function validator<S extends TSchema>(
       coercing ??= new Ajv({ ...options, coerceTypes: 'array' })
       validate = (coerce ? coercing : exact).compile(schema)
     }
-    if (!validate(value)) throw explain(validate.errors ?? [], name)
-    return value
+    if (validate(value)) return value
+    // Only after a refusal, so that valid input costs no more and can never change its meaning.
+    const respelt = respell(schema, value, coerce)
+    if (validate(respelt)) return respelt
+    throw explain(validate.errors ?? [], name)
   }
 }

@@ -1,5 +1,6 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 import { InputError, quote } from '../lib/errors.js'
+import { didYouMean } from '../lib/suggest.js'
 
 type Variables = Record<string, string | number | boolean | undefined>
 
@@ -71,7 +72,9 @@ export interface CheckOptions {
 export function checkOptionNames(options: object, known: string[]): void {
   const unknown = Object.keys(options).find((name) => !known.includes(name))
   if (unknown !== undefined)
-    throw new InputError(`${quote(unknown)} is not an option; use ${known.join(', ')}`)
+    throw new InputError(
+      `${quote(unknown)} is not an option; use ${known.join(', ')}${didYouMean(unknown, known)}`,
+    )
 }
 
 export function environmentOf(variables: Variables = {}): Record<string, string> {

@@ -6,6 +6,7 @@ import { reportText } from '../check/report.js'
 import { runPlan } from '../check/run.js'
 import type { Scenario } from '../check/schema.js'
 import { parseJson } from '../lib/json.js'
+import { withScheme } from '../lib/urls.js'
 import { parseUrl } from '../outbound/target.js'
 import type { Application, CheckOptions, Instance } from './api.js'
 import { checkOptionNames, environmentOf } from './api.js'
@@ -43,7 +44,7 @@ export async function check(
 
   const environment = environmentOf(options.env)
   const settings = {
-    base: target === undefined ? undefined : parseUrl(String(target)),
+    base: target === undefined ? undefined : parseUrl(withScheme(String(target))),
     environment,
     strict: options.strict,
   }

@@ -7,6 +7,7 @@ import { buildApp } from '../app.js'
 import { Cookies } from '../check/client.js'
 import { underBase } from '../check/request.js'
 import { loadConfig } from '../config/load.js'
+import { misspeltSettings } from '../config/misspelt.js'
 import { InputError } from '../lib/errors.js'
 import { FETCH_RULES, followRedirects } from '../outbound/redirects.js'
 import { createHttpServer } from '../server/http1/server.js'
@@ -124,6 +125,10 @@ export async function startInfrabin(options: InfrabinOptions = {}): Promise<Infr
   const defaults = { HOST: '127.0.0.1', PORT: '0', POD_NAME: `infrabin-${randomBytes(4).toString('hex')}` }
   const unset = Object.entries(defaults).filter(([name]) => !env[name]?.trim())
   const config = loadConfig(env, Object.fromEntries(unset))
+  const misspelt = misspeltSettings(env)
+  config.warnings.push(...misspelt)
+  // Without a log, nobody would see these.
+  if (!options.log) for (const warning of misspelt) process.emitWarning(warning, 'InfrabinWarning')
   const logStream =
     (options.log as Writable | undefined) ?? new Writable({ write: (_chunk, _encoding, done) => done() })
 

@@ -1,10 +1,13 @@
-import type { StatusRule } from '../check/expectations.js'
 import { integer } from '../config/setting.js'
 import { InputError, quote } from '../lib/errors.js'
 import { maskEmbedded } from '../lib/secrets.js'
+import type { StatusRule } from '../lib/statuses.js'
+import { didYouMean } from '../lib/suggest.js'
+import { withScheme } from '../lib/urls.js'
+import { parsePerSecond } from '../lib/values.js'
 import type { Message } from '../outbound/http-client.js'
 import type { TlsOptions } from '../outbound/sockets.js'
-import { parseUrl, withScheme } from '../outbound/target.js'
+import { parseUrl } from '../outbound/target.js'
 import type { Outcome } from './groups.js'
 import type { Summary } from './summary.js'
 
@@ -48,7 +51,10 @@ export function parseEndpoint(written: string, connections: number | undefined):
   const refusal = (problem: string): InputError =>
     new InputError(`${quote(maskEmbedded(written))} ${problem}`)
   const known = Object.hasOwn(SCHEMES, scheme) ? SCHEMES[scheme] : undefined
-  if (!known) throw refusal(`has a scheme that is not one of ${Object.keys(SCHEMES).join(', ')}`)
+  if (scheme === '') throw refusal('is not host:port or a URL')
+  const schemes = Object.keys(SCHEMES)
+  if (!known)
+    throw refusal(`has a scheme that is not one of ${schemes.join(', ')}${didYouMean(scheme, schemes)}`)
   const url = parseUrl(`${known[1]}:${rest}`)
   const isEventStream =
     connections !== undefined || (/\/sse\/?$/.test(url.pathname) && !url.searchParams.has('count'))
@@ -72,11 +78,7 @@ export function parseEndpoint(written: string, connections: number | undefined):
 export const [MIN_RATE, MAX_RATE] = [0.01, 1000]
 
 export function parseRate(written: string | number): number {
-  const rate = Number(/^(\d*\.?\d+)(?:\/s)?$/.exec(String(written).trim())?.[1])
-  if (rate >= MIN_RATE && rate <= MAX_RATE) return rate
-  throw new InputError(
-    `${quote(written)} is not a number of requests a second from ${MIN_RATE} to ${MAX_RATE}`,
-  )
+  return parsePerSecond(written, MIN_RATE, MAX_RATE)
 }
 
 /** Each held connection gets a message a second, as far as the highest rate allows. */

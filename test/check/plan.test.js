@@ -28,8 +28,8 @@ t.test('a mistake in a step is named with its line', async (t) => {
   for (const [field, wanted] of [
     ['expcet: {}', 'expcet: unknown field'],
     ['expect: { stauts: 200 }', 'expect.stauts: unknown field'],
-    ['expect: { status: 99 }', 'expect.status: 99 is not a status'],
-    ['expect: { body: { matches: "(" } }', 'expect.body.matches: Invalid regular expression'],
+    ['expect: { status: 99 }', 'expect.status: "99" is not a status'],
+    ['expect: { body: { matches: "(" } }', 'expect.body.matches: "(" is not a regular expression'],
     ['expect: { body: { has: a } }', 'expect.body.has: unknown field'],
     ['expect: { json_path: { "a[": 1 } }', 'expect.json_path.a[: "a[" is not a JSON path'],
     ['expect: { latency: { mean: 1 } }', 'expect.latency.mean: is not a percentile'],
@@ -55,8 +55,8 @@ t.test('so is one in a request, in the defaults or in the whole', async (t) => {
   for (const [request, wanted] of [
     ['{ path: /, url: "http://a.test" }', '.url: give path or url'],
     ['{ path: "http://a.test" }', '.path: is a whole URL'],
-    ['{ url: a.test }', '.url: "a.test" has no scheme'],
-    ['{ json: 1, text: a }', ': has more than one body'],
+    ['{ url: /a }', '.url: "/a" has no scheme'],
+    ['{ json: 1, text: a }', '.text: cannot go with json'],
     ['{ method: "A B" }', '.method: "A B" is not an HTTP method'],
     ['{ headers: { Connection: close } }', '.headers.Connection: Connection describes the connection'],
     ['{ auth: { password: a } }', '.auth: has a password but no user'],
@@ -72,7 +72,7 @@ t.test('so is one in a request, in the defaults or in the whole', async (t) => {
   )
   t.match(complaint(t, 'steps: [request: {}]', { environment: {} }), 'needs a base URL; pass --base')
   t.match(complaint(t, 'steps: [{ wait: 1, expect: {} }]'), 'steps[0].request: is required')
-  t.match(complaint(t, 'steps: []'), 'line 1: steps: must not have fewer than 1')
+  t.match(complaint(t, 'steps: []'), 'line 1: steps: must have at least 1 item')
   t.match(complaint(t, ''), 'the scenario: must be an object')
   t.match(complaint(t, 'steps:\n  - request: { path: ${a} }'), 'line 2: not valid YAML or JSON')
 })

@@ -49,7 +49,7 @@ t.test('a bad file or flag exits with 2 before any request', async (t) => {
   const file = tempFile(t, good)
   for (const [flags, message] of [
     [['--format', 'xml'], /^--format: "xml" is not one of/],
-    [['--base', 'localhost:80'], /^--base: .* has no scheme/],
+    [['--base', '/api'], /^--base: .* has no scheme/],
     [['--base', '--json'], /^--base: needs a value/],
     [['--bsae=1'], /^"--bsae" is not a flag/],
     [['second.yaml'], /takes one FILE, but got 2/],

@@ -85,7 +85,7 @@ t.test('flags', async (t) => {
     NO_PROXY: ['x.test'],
   })
   t.throws(() => configFromArguments(['chek', '--port'], {}), {
-    problems: [/"chek" is not a command/, '--port: needs a value'],
+    problems: [/"chek" is not a command.*did you mean check/],
   })
 })
 

@@ -149,6 +149,27 @@ t.test('fractions from --set, which Helm passes as text, reach the pod', async (
   t.hasStrict((await pod.request('/faults')).json.faults, [{ rate: 0.2, status: 503 }, { max_rps: 0.5 }])
 })
 
+t.test('the chart takes the spellings that the pod takes', async (t) => {
+  const values = {
+    compat: 'HTTPBIN',
+    upstreams: ['127.0.0.1:9'],
+    faults: [
+      { match: { path: '/f', method: 'GET,POST' }, rate: '20%', status: [500, 503], for: '1m30s' },
+      { match: { path: '/f' }, abort: 'RESET', delay: '1s-1m30s' },
+    ],
+    timeline: { loop: 'yes', steps: [{ for: '1h30m', readiness: 'Pass', liveness: 'on' }] },
+    stubs: [{ path: '/s', status: '503', template: 'no' }],
+    tls: { clientAuth: 'None' },
+  }
+  const objects = await render(t, values)
+  const { FAULTS, TIMELINE, COMPAT, UPSTREAMS, TLS_CLIENT_AUTH } = variables(template(objects))
+  const [STUBS] = Object.values(ofKind(objects, 'ConfigMap')[0].data)
+  const pod = await serve(t, { FAULTS, TIMELINE, COMPAT, UPSTREAMS, STUBS })
+  t.hasStrict((await pod.request('/faults')).json.faults, [{ rate: 0.2 }, { abort: 'reset' }])
+  t.equal((await pod.request('/s')).status, 503)
+  t.equal(TLS_CLIENT_AUTH, undefined)
+})
+
 t.test('weights go to the route, and 0 stays 0', async (t) => {
   const variants = { blue: { weight: 0 }, green: { weight: 1_000_000 } }
   const { rules } = find(await render(t, { variants, httpRoute: ROUTE }), 'HTTPRoute').spec
@@ -259,12 +280,13 @@ t.test('values that would not do what they say are refused, by name', async (t) 
     [{ variants: { canary: { replica: 1 } } }, /replica/],
     [{ variants: { Canary: {} } }, /Canary/],
     [{ variants: { canary: { faults: [{ staus: 503 }] } } }, /staus/],
-    ...[20, '1.5', '20%'].map((rate) => [{ faults: [{ rate }] }, /rate/]),
-    ...[0, '0.0', 0.0001, '5/s'].map((max_rps) => [{ faults: [{ max_rps }] }, /max_rps/]),
+    ...[20, '1.5', '120%'].map((rate) => [{ faults: [{ rate }] }, /rate/]),
+    ...[0, '0.0', 0.0001, '5/m'].map((max_rps) => [{ faults: [{ max_rps }] }, /max_rps/]),
     [{ timeline: { steps: [{ for: '1s', ready: false }] } }, /ready/],
     [{ stubs: [{ path: '/', proxy: { url: 'http://a', passPath: true } }] }, /passPath/],
     [{ checks: { '../a': 'steps: []' } }, /\.\.\/a/],
     [{ checks: { a: '' } }, /checks/],
+    [{ faults: [{ delay: '1m30' }] }, /delay/],
     [{ compat: 'httpbim' }, /compat/],
     [{ proxyProtocol: true }, /off, optional or required/],
     [{ env: { PROXY_PROTOCOL: 'required' } }, /set the value proxyProtocol/],

@@ -64,3 +64,27 @@ t.test('depth and aliases are bounded', async (t) => {
   const laughs = Array.from({ length: 9 }, (_, i) => `k${i + 1}: &k${i + 1} [${`*k${i},`.repeat(9)}]`)
   t.throws(() => read(['k0: &k0 [x]', ...laughs].join('\n')), { statusCode: 400, message: /alias/ })
 })
+
+t.test('empty documents, and x- keys that hold anchors, are skipped', async (t) => {
+  t.strictSame(read('---\n- { name: x, for: 1 }\n---\n# the end\n'), [1000])
+  t.strictSame(read('- x-shared: &a { for: 2 }\n- { name: x, <<: *a }'), [2000])
+  t.strictSame(
+    parseDocument('x-one: &a 1\nx-user: me\nheaders: { x-id: &b 2, c: *a }', (each) => each),
+    { 'x-user': 'me', headers: { 'x-id': 2, c: 1 } },
+  )
+  t.throws(() => read('- x-shared: &a {}\n- name: x\n- name: 1'), { message: /^line 3: \[1\].name/ })
+})
+
+t.test('a syntax error is explained in our own words', async (t) => {
+  const cases = {
+    '- name: x\n---\n- name: y': /^line 2: a second document starts here/,
+    '```yaml\n- name: x\n```': /^line 1: this is a Markdown code fence/,
+    '- name: x\n  name: y': /^line 2: .*given twice/,
+    '- name:\u00a0x\n  for: 1': /^line 1: .*no-break space/,
+    '- name: a: b': /^line 1: .*put quotes around the value$/,
+    '- name: "\\d"': /^line 1: .*use single quotes$/,
+    '- name: *.json': /^line 1: \*.json is an alias/,
+    '- { name: x, <<: 1 }': /<< takes an object/,
+  }
+  for (const [text, message] of Object.entries(cases)) t.throws(() => read(text), { message }, text)
+})

@@ -15,7 +15,8 @@ export interface RedisAddress {
 }
 
 /** No error quotes the text, since in a malformed URL any part may be the password. */
-function parseRedisUrl(text: string): RedisAddress {
+function parseRedisUrl(written: string): RedisAddress {
+  const text = /^([\w.-]+|\[[\da-f:]+\]):\d+$/i.test(written) ? `redis://${written}` : written
   // The credentials run to the last `@`: Kubernetes pastes a Secret into `$(NAME)` without escaping `/`, `#` or `@`.
   const [, tls, credentials = '', place] = /^(?:redis|valkey)(s?):\/\/(?:(.*)@)?([^@]*)$/is.exec(text) ?? []
   if (place === undefined) throw new InputError('it does not start with redis:// or, for TLS, rediss://')

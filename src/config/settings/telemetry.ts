@@ -3,7 +3,7 @@ import { InputError, quote } from '../../lib/errors.js'
 import {
   boolean,
   choice,
-  httpUrl,
+  fullUrl,
   integer,
   type Kind,
   list,
@@ -28,7 +28,7 @@ const agentUrl: Kind<string> = {
   name: 'address',
   parse: (value) =>
     value.includes('://')
-      ? httpUrl.parse(value).replace(/\/+$/, '')
+      ? fullUrl.parse(value).replace(/\/+$/, '')
       : `http://${formatHostPort(parseHostPort(value, 8500))}`,
 }
 
@@ -50,11 +50,11 @@ const serviceName: Kind<string> = {
 
 export const telemetry = {
   OTEL_EXPORTER_OTLP_ENDPOINT: optional(
-    httpUrl,
+    fullUrl,
     'Turns tracing on. The base URL of an OTLP/HTTP receiver, such as `http://jaeger:4318`.',
   ),
   OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: optional(
-    httpUrl,
+    fullUrl,
     'The same as a full URL, with its `/v1/traces`. It wins.',
   ),
   OTEL_EXPORTER_OTLP_PROTOCOL: setting(

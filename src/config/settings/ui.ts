@@ -1,8 +1,8 @@
-import { httpUrl, list, optional, setting, text } from '../setting.js'
+import { fullUrl, list, optional, setting, text } from '../setting.js'
 
 export const ui = {
   OIDC_ISSUER: optional(
-    httpUrl,
+    fullUrl,
     "The OpenID Connect provider that the dashboard's Request view signs in with, such as a Keycloak realm's URL.",
   ),
   OIDC_CLIENT_ID: setting(
@@ -12,7 +12,7 @@ export const ui = {
   ),
   OIDC_SCOPES: setting(list(text.parse), 'openid,profile', 'The scopes to ask for.'),
   OIDC_ORIGINS: setting(
-    list(httpUrl.parse),
+    list(fullUrl.parse),
     '',
     "Other origins that the page may call, for a provider whose token endpoint is not at the issuer's.",
   ),

@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { formatDuration } from '../../lib/durations.js'
+import { formatDuration, parseDurationRange } from '../../lib/durations.js'
 
 /** Says that the caller got less than they asked for, and which variable is the cause. */
 export function markClamped(reply: FastifyReply, variable: string, limit: string): void {
@@ -13,6 +13,13 @@ export function clampDelay(reply: FastifyReply, wanted: number, spent = 0): numb
   if (spent + wanted <= MAX_DELAY) return wanted
   markClamped(reply, 'MAX_DELAY', formatDuration(MAX_DELAY))
   return Math.max(0, MAX_DELAY - spent)
+}
+
+/** For a delay that is written ahead of its use, and that `MAX_DELAY` will cut. */
+export function delayWarning(written: string | number | undefined, limit: number): string | undefined {
+  if (written === undefined || parseDurationRange(written).max <= limit) return undefined
+  const unit = /\d$/.test(String(written)) ? `; a bare number is seconds, so did you mean ${written}ms?` : ''
+  return `${written} is cut to the limit of ${formatDuration(limit)} (MAX_DELAY)${unit}`
 }
 
 /** `wanted`, or `MAX_SIZE`, in which case the response says so. */

@@ -1,10 +1,13 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { HttpError, messageOf } from '../../lib/errors.js'
+import { nearest } from '../../lib/suggest.js'
 import { splitUrl } from '../../lib/urls.js'
 import { exchangeOf } from '../request/exchange.js'
 import { compatHint } from '../routes/compat-hint.js'
 import type { App } from '../types.js'
 import { hasClientLeft } from './replies.js'
+
+const MAX_SEGMENTS = 32
 
 type Handler = (request: FastifyRequest, reply: FastifyReply) => unknown
 
@@ -13,6 +16,18 @@ declare module 'fastify' {
     /** A group may set `handler` to answer unknown paths in place of the 404. */
     unknownPaths: { handler: Handler }
   }
+}
+
+/** The served path that this one is a slip away from. A route's parameters are taken from the path itself. */
+function nearestPath(path: string, { routeTable }: FastifyInstance): string | undefined {
+  const given = path.split('/', MAX_SEGMENTS).filter(Boolean)
+  const paths = routeTable.entries.flatMap(({ url, disabled }) => {
+    const segments = url.split('/').slice(1)
+    if (segments.length !== given.length || disabled) return []
+    return `/${segments.map((each, i) => (/^[:*]/.test(each) ? given[i] : each)).join('/')}`
+  })
+  const found = nearest(`/${given.join('/')}`, paths)
+  return found === path ? undefined : found
 }
 
 /** 405 if the path has a route for other methods, else 404. */
@@ -29,9 +44,12 @@ export function noRoute(request: FastifyRequest, reply: FastifyReply): HttpError
   const { DISABLED_GROUPS, BASE_PATH, COMPAT } = server.config
   const disabled =
     DISABLED_GROUPS.length > 0 ? ` (DISABLED_GROUPS removes ${DISABLED_GROUPS.join(', ')})` : ''
+  const compat = compatHint(request.url, COMPAT)
+  const meant = compat ? undefined : nearestPath(splitUrl(request.url).path, server)
+  const hint = meant ? `; did you mean ${path.startsWith(`${BASE_PATH}/`) ? BASE_PATH : ''}${meant}?` : ''
   return new HttpError(
     404,
-    `no route for ${method} ${path}${disabled}${compatHint(request.url, COMPAT)}; ${BASE_PATH}/openapi.json lists the routes`,
+    `no route for ${method} ${path}${disabled}${compat}; ${BASE_PATH}/openapi.json lists the routes${hint}`,
   )
 }
 

@@ -5,8 +5,9 @@ import { note } from '../../core/request/exchange.js'
 import type { Routes } from '../../core/types.js'
 import { named } from '../../lib/errors.js'
 import { NoBody } from '../../lib/schemas.js'
+import { parseStatuses } from '../../lib/statuses.js'
 import { randomSource } from './random.js'
-import { parseRetryAfter, parseStatuses, setStatus } from './status-codes.js'
+import { parseRetryAfter, setStatus } from './status-codes.js'
 
 export const MAX_KEYS = 10_000
 export const KEY_LIFETIME_MS = 10 * 60_000

@@ -1,11 +1,11 @@
 import type { Routes } from '../../core/types.js'
+import { parseStatuses } from '../../lib/statuses.js'
 import { abortExchange } from './abort.js'
 import { keystream } from './bytes.js'
 import { timedChunks } from './drip.js'
 import { randomSource } from './random.js'
 import { sendChunks } from './send-chunks.js'
 import { requestedHeaders } from './status.js'
-import { parseStatuses } from './status-codes.js'
 import { digestBody } from './upload.js'
 
 const chaos = {

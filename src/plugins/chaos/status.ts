@@ -10,10 +10,11 @@ import { checkHeader, type HeaderPairs, headerPairs } from '../../lib/http.js'
 import { isObject } from '../../lib/json.js'
 import { HeaderMap, NoBody } from '../../lib/schemas.js'
 import { formatSize } from '../../lib/sizes.js'
+import { parseStatuses } from '../../lib/statuses.js'
 import { splitUrl } from '../../lib/urls.js'
 import { validator } from '../../lib/validation.js'
 import { randomSource } from './random.js'
-import { challenge, parseRetryAfter, parseStatuses, SCHEMES, setStatus } from './status-codes.js'
+import { challenge, parseRetryAfter, SCHEMES, setStatus } from './status-codes.js'
 
 const checkMap = validator(HeaderMap)
 

@@ -1,10 +1,9 @@
 import { Type } from '@sinclair/typebox'
-import { boolean } from '../../config/setting.js'
 import { parseAuthorization, sameSecret } from '../../core/access/credentials.js'
 import { clientSignal } from '../../core/response/replies.js'
 import { group } from '../../core/routes/table.js'
 import type { Routes } from '../../core/types.js'
-import { HttpError, named } from '../../lib/errors.js'
+import { HttpError } from '../../lib/errors.js'
 import { Slots } from '../../lib/limiters.js'
 import { Closed } from '../../lib/schemas.js'
 
@@ -24,9 +23,9 @@ const Body = Type.Object({
 
 const Query = Closed({
   always_200: Type.Optional(
-    Type.String({ description: 'Answer 200 for a failed check too, as Argo Rollouts needs' }),
+    Type.Boolean({ description: 'Answer 200 for a failed check too, as Argo Rollouts needs' }),
   ),
-  strict: Type.Optional(Type.String({ description: 'Refuse a scenario with a check that cannot fail' })),
+  strict: Type.Optional(Type.Boolean({ description: 'Refuse a scenario with a check that cannot fail' })),
 })
 
 function Verdict(description: string) {
@@ -54,9 +53,7 @@ const runCheck: Routes = (app, { config }) => {
     },
     async ({ params, query, body, headers, log }, reply) => {
       if (CHECKS_DIR === undefined) throw new HttpError(404, 'this pod has no checks; set CHECKS_DIR')
-      const isOn = (name: keyof typeof query): boolean =>
-        query[name] === '' || named(name, () => boolean.parse(query[name] ?? 'false'))
-      const [always200, strict] = [isOn('always_200'), isOn('strict')]
+      const { always_200: always200, strict = false } = query
 
       // A scenario may need the token for control routes. It gets it only from a caller who has it anyway.
       const given = parseAuthorization(headers.authorization)

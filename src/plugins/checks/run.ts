@@ -8,6 +8,7 @@ import { runPlan } from '../../check/run.js'
 import type { App } from '../../core/types.js'
 import { onAbort } from '../../lib/deadline.js'
 import { codeOf, HttpError, InputError, quote } from '../../lib/errors.js'
+import { didYouMean } from '../../lib/suggest.js'
 
 const EXTENSION = '.yaml'
 
@@ -30,7 +31,10 @@ export function planCheck(
   // Looked up in the listing, so that no spelling of a name can lead outside the folder.
   const names = namesIn(folder)
   if (!names.includes(name))
-    throw new HttpError(404, `there is no check ${quote(name)}; this pod has ${names.join(', ') || 'none'}`)
+    throw new HttpError(
+      404,
+      `there is no check ${quote(name)}; this pod has ${names.join(', ') || 'none'}${didYouMean(name, names)}`,
+    )
   const environment = Object.fromEntries(
     Object.entries(variables).map(([key, value]) => [key, value?.toString()]),
   )

@@ -1,7 +1,7 @@
 import { acceptWeights } from '../../core/describe/parameters.js'
 import { clientSignal } from '../../core/response/replies.js'
 import type { Routes } from '../../core/types.js'
-import { DiagnoseOptions, DiagnoseQuery, optionsFromQuery, slotsFor } from '../../diagnose/options.js'
+import { DiagnoseOptions, DiagnoseQuery, slotsFor } from '../../diagnose/options.js'
 import { Diagnosis } from '../../diagnose/result.js'
 import { Content } from '../../lib/schemas.js'
 
@@ -35,7 +35,7 @@ export const diagnoseRoute: Routes = (app, { config }) => {
         import('../../diagnose/waterfall.js'),
       ])
       const signal = clientSignal(reply)
-      const options = { ...optionsFromQuery(query), ...body }
+      const options = { ...query, ...body }
       const diagnosis = await slots.run(() => diagnose(options, app, signal), signal)
       reply.headers({ vary: 'accept', 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' })
       return prefersText(headers.accept) ? waterfall(diagnosis) : diagnosis

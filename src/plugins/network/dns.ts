@@ -18,8 +18,9 @@ import { type Ask, wildcardDomain, withoutCatchAlls } from '../../diagnose/searc
 import { formatHostPort, type HostPort, withoutBrackets } from '../../lib/addresses.js'
 import { withDeadline } from '../../lib/deadline.js'
 import { elapsedMs } from '../../lib/durations.js'
-import { InputError, named, quote } from '../../lib/errors.js'
+import { InputError, named } from '../../lib/errors.js'
 import { Closed, Nullable, OneOf, Quantity } from '../../lib/schemas.js'
+import { parseChoice } from '../../lib/values.js'
 import type { Question } from '../../outbound/dns-query.js'
 import { searchNames } from '../../outbound/dns-search.js'
 import { listedAddresses } from '../../outbound/lookup.js'
@@ -125,16 +126,10 @@ interface DnsQuestion {
   timeoutMs: number
 }
 
-function parseRecordType(text: string): RecordType {
-  const type = RECORD_TYPES.find((each) => each === text.toUpperCase())
-  if (!type) throw new InputError(`${quote(text)} is not one of ${RECORD_TYPES.join(', ')}`)
-  return type
-}
-
 function questionOf(text: string, query: Static<typeof DnsQuery>, config: Config): DnsQuestion {
   const address = isIP(withoutBrackets(text)) ? withoutBrackets(text) : undefined
   // An empty field of a form means the default.
-  const type = named('type', () => parseRecordType(query.type || (address ? 'PTR' : 'A')))
+  const type = named('type', () => parseChoice(query.type || (address ? 'PTR' : 'A'), RECORD_TYPES))
   if (address && type !== 'PTR')
     throw new InputError(`type: ${address} is an address, which has only PTR records`)
   return {

@@ -41,7 +41,7 @@ t.test('bad input is a 400 that names it', async (t) => {
     [{ ttl: 0 }, /ttl: .*too short/],
     [{ ttl: '30d' }, /ttl: .*24 days/],
     [{ name: 'x' }, /name: unknown field/],
-    [{ response: { status: 101 } }, /response.status: must be >= 200/],
+    [{ response: { status: 101 } }, /response.status: must be 200 or more/],
     [{ response: { headers: { a: 'b\r\nc: d' } } }, /response: .*line break/],
     [{ response: { headers: { a: 'b'.repeat(9000) } } }, /response: .*headers.*8 KiB/],
     [{ response: { body: 'b'.repeat(20_000) } }, /response: .*body.*16 KiB/],
@@ -51,7 +51,7 @@ t.test('bad input is a 400 that names it', async (t) => {
 
   const { bin, replay } = await captured(service)
   for (const [path, text] of [
-    ['requests?limit=0', /limit: must be >= 1/],
+    ['requests?limit=0', /limit: must be 1 or more/],
     ['requests?before=x', /before: .*not a request's id/],
     ['requests?page=2', /page: unknown field/],
     ['requests/1/body', /not a request's id/],
@@ -59,7 +59,7 @@ t.test('bad input is a 400 that names it', async (t) => {
   ])
     t.match(await service.request(`${bin.path}/${path}`), { status: 400, text })
   t.match(await bin.shift('-1'), { status: 400, text: /wait: .*not a duration/ })
-  t.match(await replay('target/hook'), { status: 400, text: /url: .*no scheme.*MissingSchema/ })
+  t.match(await replay('/hook'), { status: 400, text: /url: .*no scheme.*MissingSchema/ })
   t.equal((await bin.info()).count, 1)
 })
 

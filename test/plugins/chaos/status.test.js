@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import t from 'tap'
+import { parseStatuses } from '../../../dist/lib/statuses.js'
 import { requestedHeaders } from '../../../dist/plugins/chaos/status.js'
-import { parseStatuses } from '../../../dist/plugins/chaos/status-codes.js'
 import { savedForms } from '../../support/files.js'
 import { holds, neverCrashes } from '../../support/properties.js'
 import { serve } from '../../support/service.js'

@@ -160,7 +160,7 @@ t.test('bad input is refused before any call', async (t) => {
     [{}, /^hops: is required/],
     [{ hops: [] }, /^hops: /],
     [{ hops: [url, []] }, /^hops\[1\]: /],
-    [{ hops: [url, [url, 'b:8080']] }, /^hops\[1\]\[1\]: .*no scheme/],
+    [{ hops: [url, [url, '/b']] }, /^hops\[1\]\[1\]: .*no scheme/],
     [{ hops: [url, url, url, url] }, /4 hops.*limit of 3 \(CHAIN_MAX_DEPTH\)/],
     [
       {
@@ -282,7 +282,7 @@ t.test('a loop ends at the limits, which a caller cannot raise', async (t) => {
 })
 
 t.test('settings that cannot work stop the start', async (t) => {
-  await t.rejects(serve(t, { UPSTREAMS: 'api:8080' }), {
+  await t.rejects(serve(t, { UPSTREAMS: 'ftp://api' }), {
     problems: [/^UPSTREAMS: .*not an http or https URL/],
   })
   await t.rejects(serve(t, { UPSTREAMS: 'http://a.test http://b.test', CHAIN_MAX_CALLS: '1' }), {

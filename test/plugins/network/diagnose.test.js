@@ -135,6 +135,6 @@ t.test('a query takes the usual spellings of a switch and a family', async (t) =
   }
   for (const query of ['insecure=0', 'insecure=false'])
     t.equal((await ask(query)).cause, 'cert_untrusted', query)
-  t.match((await ask('insecure=maybe')).message, /^insecure: "maybe" is not true/)
+  t.match((await ask('insecure=maybe')).message, /^insecure: must be true or false, but is "maybe"/)
   t.match((await ask('family=ip6')).message, /^family: 127.0.0.1 is not an IPv6/)
 })

@@ -80,7 +80,7 @@ t.test('DNS that fails', async (t) => {
 
 t.test('nameservers must be a list of addresses', async (t) => {
   const { post } = await serve(t)
-  t.match(await post('/connectivity', { nameservers: '127.0.0.1' }), {
+  t.match(await post('/connectivity', { nameservers: {} }), {
     status: 400,
     text: /nameservers: must be a list/,
   })

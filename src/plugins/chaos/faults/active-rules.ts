@@ -7,6 +7,7 @@ import { HttpError } from '../../../lib/errors.js'
 import { TokenBucket } from '../../../lib/limiters.js'
 import { type Random, randomSource } from '../random.js'
 import type { Rule } from './rule.js'
+import { ruleWarnings } from './warnings.js'
 
 type Effect = Omit<Fault, 'id' | 'clamped'>
 
@@ -21,6 +22,7 @@ class ActiveRule {
   constructor(
     private readonly rule: Rule,
     readonly source: FaultListing['source'],
+    private readonly warnings: string[],
   ) {
     if (rule.maxRps !== undefined) this.bucket = new TokenBucket(rule.maxRps, 1000)
   }
@@ -44,6 +46,7 @@ class ActiveRule {
       hits: this.hits,
       created_at: new Date(this.created).toISOString(),
       expires_at: lifetime === undefined ? null : new Date(this.created + lifetime).toISOString(),
+      warnings: this.warnings.length > 0 ? this.warnings : undefined,
     }
   }
 
@@ -99,8 +102,9 @@ export class ActiveRules implements Faults {
         409,
         `this pod has its limit of ${MAX_RULES} fault rules; DELETE /faults removes them`,
       )
-    const rule = new ActiveRule(compiled, source)
     const { lifetime, spec } = compiled
+    const warnings = ruleWarnings(spec, this.app)
+    const rule = new ActiveRule(compiled, source, warnings)
     const expiry =
       lifetime === undefined ? undefined : setTimeout(() => this.remove(rule.id, 'expired'), lifetime).unref()
     this.rules.set(rule.id, { rule, expiry })
@@ -110,6 +114,8 @@ export class ActiveRules implements Faults {
       headers: spec.match.headers && Object.keys(spec.match.headers),
     }
     this.app.log[levelFor(source)]({ fault: rule.id, source, rule: { ...spec, match } }, 'fault rule added')
+    if (source !== 'timeline')
+      for (const warning of warnings) this.app.log.warn({ fault: rule.id, source }, warning)
     return rule.describe()
   }
 

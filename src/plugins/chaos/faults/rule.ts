@@ -1,13 +1,14 @@
-import { METHODS } from 'node:http'
 import type { Static } from '@sinclair/typebox'
 import type { DelaySpec, FaultRequest, MatchSpec, RuleSpec } from '../../../core/faults.js'
 import { parseDuration, parseDurationRange, parseSpan, pickDuration } from '../../../lib/durations.js'
 import { InputError, quote } from '../../../lib/errors.js'
 import { glob } from '../../../lib/glob.js'
 import { checkHeader } from '../../../lib/http.js'
+import { parseMethods } from '../../../lib/methods.js'
+import { parseStatuses, type StatusPicker } from '../../../lib/statuses.js'
 import { atField, SchemaError } from '../../../lib/validation.js'
+import { parsePerSecond, parseShare } from '../../../lib/values.js'
 import type { Random } from '../random.js'
-import { parseStatuses, type StatusPicker } from '../status-codes.js'
 
 type Matcher = (request: FaultRequest) => boolean
 
@@ -17,18 +18,15 @@ function pathMatcher(pattern: string): Matcher {
   if (!/^[/*]/.test(pattern)) throw new InputError(`${quote(pattern)} must begin with / or *, as in /api/*`)
   if (pattern.includes('?'))
     throw new InputError(`${quote(pattern)} has a ?, but the query is not matched and * is the only wildcard`)
-  const matches = glob(pattern)
+  // A last slash makes no difference, as on every route.
+  const fits = glob(pattern.replace(/([^*])\/$/, '$1'))
+  const matches = (path: string): boolean => fits(path) || (path.endsWith('/') && fits(path.slice(0, -1)))
   return ({ path, routedPath }) => matches(path) || (routedPath !== undefined && matches(routedPath))
 }
 
 function methodMatcher(given: string | string[]): Matcher {
-  const methods = [given].flat().map((method) => {
-    if (METHODS.includes(method.toUpperCase())) return method.toUpperCase()
-    throw new InputError(
-      `${quote(method)} is not an HTTP method; write GET, or a list such as ["GET", "PUT"]`,
-    )
-  })
-  return ({ method }) => methods.includes(method)
+  const methods = parseMethods(given)
+  return ({ method }) => methods?.includes(method) ?? true
 }
 
 function headerMatcher(name: string, pattern: string): Matcher {
@@ -96,13 +94,6 @@ function checkEffects(spec: RuleSpec): void {
   }
 }
 
-/** Takes text too, because `helm --set` turns 0.5 into "0.5". */
-function parseNumber(input: string | number, min: number, max: number): number {
-  const value = typeof input === 'number' || /^(\d+(\.\d*)?|\.\d+)$/.test(input) ? Number(input) : Number.NaN
-  if (value >= min && value <= max) return value
-  throw new InputError(`${quote(input)} is not a number from ${min} to ${max}`)
-}
-
 function field<T, R>(name: string, value: T | undefined, parse: (value: T) => R): R | undefined {
   return value === undefined ? undefined : atField([name], () => parse(value))
 }
@@ -112,9 +103,9 @@ export function compileRule(spec: RuleSpec): Rule {
   const rule: Rule = {
     spec,
     matches: atField(['match'], () => compileMatch(spec.match ?? {})),
-    rate: field('rate', spec.rate, (rate) => parseNumber(rate, 0, 1)),
-    maxRps: field('max_rps', spec.max_rps, (cap) => parseNumber(cap, 0.001, 1_000_000)),
-    status: field('status', spec.status, (status) => parseStatuses(String(status))),
+    rate: field('rate', spec.rate, parseShare),
+    maxRps: field('max_rps', spec.max_rps, (cap) => parsePerSecond(cap, 0.001, 1_000_000)),
+    status: field('status', spec.status, parseStatuses),
     delay: field('delay', spec.delay, compileLatency),
     lifetime: field('for', spec.for, parseSpan),
   }

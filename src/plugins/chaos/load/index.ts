@@ -2,17 +2,18 @@ import { Type } from '@sinclair/typebox'
 import { clientSignal } from '../../../core/response/replies.js'
 import type { Routes } from '../../../core/types.js'
 import { HttpError, InputError, named, quote } from '../../../lib/errors.js'
-import { Closed, NoBody } from '../../../lib/schemas.js'
+import { Closed, NoBody, Quantity } from '../../../lib/schemas.js'
 import { formatSize, parseSize } from '../../../lib/sizes.js'
+import { parseCpu } from '../../../lib/values.js'
 import { refuseBody, refuseQuery } from '../control-routes.js'
 import { type Demand, holdMemory, LoadListing, Loads } from './loads.js'
 import { Workers } from './workers.js'
 
+const MIN_CORES = 0.01
+
 const LoadDuration = Type.Optional(Type.String({ description: 'At most MAX_LOAD_DURATION; 1m by default' }))
 const CpuQuery = Closed({
-  cores: Type.Optional(
-    Type.Number({ minimum: 0.01, description: 'At most THREADS, and 1 by default; 0.25 is 250m' }),
-  ),
+  cores: Type.Optional(Quantity('As in 0.25 or 250m; at most THREADS, and 1 by default')),
   for: LoadDuration,
 })
 const MemoryQuery = Closed({
@@ -60,7 +61,9 @@ export const load: Routes = (app, { config }) => {
         response: { 202: LoadListing },
       },
     },
-    ({ query: { cores = 1, for: duration } }, reply) => {
+    ({ query: { cores: written = 1, for: duration } }, reply) => {
+      const cores = named('cores', () => parseCpu(written))
+      if (cores < MIN_CORES) throw new InputError(`cores: ${cores} is less than the least, ${MIN_CORES}`)
       if (cores > THREADS) throw new InputError(`cores: ${cores} is above the limit of ${THREADS} (THREADS)`)
       // Waiting for a thread would start the load late, or never, after an answer that said it had begun.
       if (cores > workers.free) {

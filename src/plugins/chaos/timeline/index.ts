@@ -1,4 +1,5 @@
 import { type Static, Type } from '@sinclair/typebox'
+import { RuleWarnings } from '../../../core/faults.js'
 import type { App } from '../../../core/types.js'
 import { parseDocument } from '../../../lib/document.js'
 import { fromSetting, InputError } from '../../../lib/errors.js'
@@ -6,6 +7,7 @@ import { NoBody, Nullable, OneOf, Timestamp } from '../../../lib/schemas.js'
 import { validator } from '../../../lib/validation.js'
 import { refuseQuery } from '../control-routes.js'
 import type { ActiveRules } from '../faults/active-rules.js'
+import { ruleWarnings } from '../faults/warnings.js'
 import { compileScript, locate, type Position, type Script, StepSpec, TimelineSpec } from './script.js'
 
 /** Timers do not follow the clock when it is corrected, so the player looks at it at least this often. */
@@ -20,6 +22,7 @@ const TimelineStatus = Type.Object(
     start_at: Nullable(Timestamp()),
     loop: Type.Boolean(),
     steps: Type.Array(StepSpec),
+    warnings: Type.Optional(RuleWarnings),
   },
   { description: 'The timeline, and where it stands' },
 )
@@ -30,7 +33,7 @@ function timestamp(ms: number | undefined): string | null {
 
 /** Plays one timeline at a time. The step follows from the clock alone, so replicas agree and a loop never drifts. */
 class Player {
-  private loaded: { script: Script; start: number } | undefined
+  private loaded: { script: Script; start: number; warnings: string[] } | undefined
   private position: Position | undefined
   private nextChange: number | undefined
   private timer: NodeJS.Timeout | undefined
@@ -51,13 +54,20 @@ class Player {
       start_at: timestamp(loaded?.start),
       loop: loaded?.script.spec.loop ?? false,
       steps: loaded?.script.spec.steps ?? [],
+      warnings: loaded?.warnings.length ? loaded.warnings : undefined,
     }
   }
 
   /** Replaces whatever is playing. */
   play(script: Script): void {
     const start = script.startAt ?? Date.now()
-    this.loaded = { script, start }
+    const warnings = script.steps.flatMap(({ rules }, i) =>
+      rules.flatMap(({ spec }, j) =>
+        ruleWarnings(spec, this.app).map((each) => `steps[${i}].faults[${j}].${each}`),
+      ),
+    )
+    this.loaded = { script, start, warnings }
+    for (const warning of warnings) this.app.log.warn({ source: 'timeline' }, warning)
     this.app.log.info({ start_at: timestamp(start), steps: script.steps.length }, 'timeline set')
     this.follow(script, start)
   }

@@ -1,6 +1,6 @@
 import { type Static, Type } from '@sinclair/typebox'
 import { InputError, quote } from '../../../lib/errors.js'
-import { Closed, HeaderMap, Quantity } from '../../../lib/schemas.js'
+import { Closed, HeaderMap, Methods, Quantity, Statuses } from '../../../lib/schemas.js'
 import { maskEmbedded } from '../../../lib/secrets.js'
 
 const Upstream = Closed({
@@ -19,9 +19,9 @@ export type UpstreamEntry = Static<typeof Upstream>
 
 /** One stub as the operator writes it. */
 export const StubEntry = Closed({
-  method: Type.Optional(Type.Union([Type.String(), Type.Array(Type.String(), { minItems: 1 })])),
+  method: Type.Optional(Methods),
   path: Type.String(),
-  status: Type.Optional(Type.Integer({ minimum: 200, maximum: 599 })),
+  status: Type.Optional(Statuses),
   headers: Type.Optional(HeaderMap),
   delay: Type.Optional(Quantity('A duration or a range')),
   body: Type.Optional(Type.Unknown()),

@@ -1,14 +1,14 @@
-import { METHODS } from 'node:http'
 import { dirname, resolve } from 'node:path'
 import type { FastifyReply } from 'fastify'
 import { exchangeOf, note } from '../../../core/request/exchange.js'
-import { clampDelay } from '../../../core/response/clamp.js'
+import { clampDelay, delayWarning } from '../../../core/response/clamp.js'
 import { pause, SANDBOX_HEADERS } from '../../../core/response/replies.js'
 import type { PathMatch } from '../../../core/response/template.js'
 import type { App } from '../../../core/types.js'
 import { parseDocument } from '../../../lib/document.js'
 import { type DurationRange, parseDurationRange, pickDuration } from '../../../lib/durations.js'
-import { fromSetting, InputError, named, quote } from '../../../lib/errors.js'
+import { fromSetting, InputError, named } from '../../../lib/errors.js'
+import { parseMethods } from '../../../lib/methods.js'
 import { readTextFile } from '../../../lib/text.js'
 import { splitUrl } from '../../../lib/urls.js'
 import { atField, SchemaError, validator } from '../../../lib/validation.js'
@@ -26,21 +26,19 @@ interface Stub {
   respond: Responder
 }
 
-function parseMethods(given: string | string[] = '*'): string[] | undefined {
-  const methods = [given].flat().map((method) => method.toUpperCase())
-  if (methods.includes('*') || methods.includes('ANY')) return undefined
-  const unknown = methods.find((method) => !METHODS.includes(method))
-  if (unknown !== undefined)
-    throw new InputError(`${quote(unknown)} is not an HTTP method; write one, or a list such as [GET, POST]`)
-  return methods.includes('GET') ? [...methods, 'HEAD'] : methods
+function methodsOf(given: StubEntry['method'] = '*'): string[] | undefined {
+  const methods = parseMethods(given)
+  return methods?.includes('GET') ? [...methods, 'HEAD'] : methods
 }
 
 /** Relative paths in the entry start at `base`. */
 function compileStub(app: App, entry: StubEntry, base: string): Stub {
   const { delay } = entry
   const pattern = atField(['path'], () => new PathPattern(entry.path))
+  const warning = atField(['delay'], () => delayWarning(delay, app.config.MAX_DELAY))
+  if (warning) app.log.warn(`the stub for ${pattern.text}: delay: ${warning}`)
   return {
-    methods: atField(['method'], () => parseMethods(entry.method)),
+    methods: atField(['method'], () => methodsOf(entry.method)),
     pattern,
     delay: delay === undefined ? undefined : atField(['delay'], () => parseDurationRange(delay)),
     respond: responderFor(app, entry, pattern, base),

@@ -25,8 +25,10 @@ import {
   requestPlaceholdersIn,
 } from '../../../core/response/template.js'
 import type { App } from '../../../core/types.js'
-import { codeOf, HttpError, InputError, messageOf, quote } from '../../../lib/errors.js'
+import { codeOf, HttpError, InputError, quote } from '../../../lib/errors.js'
 import { type HeaderPairs, headerPairs, headerValue, isConnectionHeader, pairsOf } from '../../../lib/http.js'
+import { parseStatuses } from '../../../lib/statuses.js'
+import { fileProblem } from '../../../lib/text.js'
 import { splitUrl } from '../../../lib/urls.js'
 import { atField, SchemaError } from '../../../lib/validation.js'
 import { echoHandler, requireEcho } from '../echo.js'
@@ -40,7 +42,7 @@ export type Responder = (reply: FastifyReply, match: PathMatch) => unknown
 
 /** The status and headers that the operator wrote. They win over those that the kind of stub would give. */
 interface Head {
-  status: number | undefined
+  status: (() => number) | undefined
   headers: HeaderPairs
 }
 
@@ -52,7 +54,7 @@ function setHead(
   sandbox: boolean,
 ): FastifyReply {
   replaceHeaders(reply, fillHeaders(head.headers, { path }))
-  if (head.status !== undefined) reply.code(head.status)
+  if (head.status) reply.code(head.status())
   return sandbox ? reply.headers(SANDBOX_HEADERS) : reply
 }
 
@@ -60,6 +62,17 @@ function setHead(
 function sendBytes(reply: FastifyReply, bytes: Buffer): void {
   if (reply.statusCode !== 204 && reply.statusCode !== 304) reply.header('content-length', bytes.length)
   takeOver(reply).end(bytes)
+}
+
+/** YAML reads `{id}` without quotes as an object with one empty field. */
+function unquotedPlaceholder(value: unknown, names: string[]): string | undefined {
+  if (typeof value !== 'object' || value === null) return undefined
+  const [[key = '', item] = [], second] = Object.entries(value)
+  const isPlaceholder = names.includes(key) || requestPlaceholdersIn(`{${key}}`, []).length > 0
+  if (!second && item === null && isPlaceholder) return key
+  return Object.values(value)
+    .map((each) => unquotedPlaceholder(each, names))
+    .find(Boolean)
 }
 
 /** A string is sent as it is, anything else as JSON. */
@@ -70,6 +83,12 @@ function bodyResponder(app: App, head: Head, entry: StubEntry, pattern: PathPatt
   if (named.length > 0 && entry.template === undefined) {
     app.log.warn(
       `the stub for ${pattern.text} answers {${named[0]}} as written; in STUBS or STUBS_FILE, "template: true" fills it from the request`,
+    )
+  }
+  const unquoted = unquotedPlaceholder(given, pattern.names)
+  if (unquoted) {
+    app.log.warn(
+      `the stub for ${pattern.text} answers {"${unquoted}":null}; for the value, put quotes around it: "{${unquoted}}"`,
     )
   }
   const wanted = entry.template ? named : []
@@ -107,7 +126,7 @@ function echoResponder(head: Head, app: App): Responder {
   requireEcho(app)
   const echo = echoHandler(app)
   return (reply, match) =>
-    echo(reply.request, reply.code(head.status ?? 200), fillHeaders(head.headers, { path: match }))
+    echo(reply.request, reply.code(head.status?.() ?? 200), fillHeaders(head.headers, { path: match }))
 }
 
 const ABSENT = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP']
@@ -118,7 +137,9 @@ function requireKind(path: string, kind: 'file' | 'folder'): void {
     const stats = statSync(path)
     found = stats.isDirectory() ? 'folder' : stats.isFile() ? 'file' : 'device or a pipe'
   } catch (error) {
-    throw new InputError(codeOf(error) === 'ENOENT' ? `there is no ${kind} ${path}` : messageOf(error))
+    throw new InputError(
+      codeOf(error) === 'ENOENT' ? `there is no ${kind} ${path}` : `${path}: ${fileProblem(error)}`,
+    )
   }
   if (found !== kind) throw new InputError(`${path} is a ${found}, not a ${kind}`)
 }
@@ -223,10 +244,16 @@ export function responderFor(app: App, entry: StubEntry, pattern: PathPattern, b
   if (entry.template && kind !== 'body')
     throw new SchemaError(['template'], `goes with body, not with ${kind}`)
   const { status, body, file, folder, proxy } = entry
-  if (isBodiless(status) && (kind !== 'body' || (body ?? '') !== ''))
-    throw new SchemaError([kind], `cannot go with status ${status}, which has no body`)
+  const pick = status === undefined ? undefined : atField(['status'], () => parseStatuses(status))
+  const bodiless = pick?.codes.find(isBodiless)
+  if (bodiless && (kind !== 'body' || (body ?? '') !== ''))
+    throw new SchemaError([kind], `cannot go with status ${bodiless}, which has no body`)
 
-  const head: Head = { status, headers: atField(['headers'], () => parseHeaders(entry.headers)) }
+  const random = app.chaos?.randomSource(app.config.CHAOS_SEED, `stub ${pattern.text}`) ?? Math.random
+  const head: Head = {
+    status: pick && (() => pick(random)),
+    headers: atField(['headers'], () => parseHeaders(entry.headers)),
+  }
   return atField([kind], () => {
     if (file !== undefined) return fileResponder(head, resolve(base, file))
     if (folder !== undefined) return folderResponder(head, resolve(base, folder), pattern)

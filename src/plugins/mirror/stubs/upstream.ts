@@ -5,7 +5,7 @@ import { parseSpan } from '../../../lib/durations.js'
 import { InputError, messageOf, quote } from '../../../lib/errors.js'
 import { type HeaderPairs, headerPairs } from '../../../lib/http.js'
 import { credentialsIn } from '../../../lib/secrets.js'
-import { splitUrl, unescapedBytes } from '../../../lib/urls.js'
+import { splitUrl, unescapedBytes, withSchemeIfPlain } from '../../../lib/urls.js'
 import { atField, SchemaError } from '../../../lib/validation.js'
 import { OutboundError } from '../../../outbound/failure.js'
 import type { TlsOptions } from '../../../outbound/sockets.js'
@@ -38,7 +38,8 @@ function hasDotDot(path: string): boolean {
   return /[/\\]\.\.(?:$|[/\\;?#\s\0])|%(?:25|2e)/i.test(text.replace(/[\t\r\n]/g, ''))
 }
 
-function parseUrlTemplate(text: string, pattern: PathPattern): URL {
+function parseUrlTemplate(written: string, pattern: PathPattern): URL {
+  const text = withSchemeIfPlain(written)
   const unknown = pathPlaceholdersIn(text).find((name) => !pattern.names.includes(name))
   if (unknown !== undefined) throw new InputError(`{${unknown}} is not a parameter of ${pattern.text}`)
   const [, origin = '', query = ''] = /^(.*?\/\/[^/?]*)[^?]*(.*)$/s.exec(text) ?? []

@@ -26,7 +26,7 @@ t.test("a ConfigMap's symlink swap reloads the file, and a broken one keeps the 
   const { request, logged } = await serve(t, { STUBS_FILE: join(dir, 'stubs.yaml') })
 
   publish('2', '- {path: /a, body: two}\n- {status: 200}')
-  await logged(/stubs.yaml: line 2: .*path: is required; the last good version stays/)
+  await logged(/stubs.yaml: line 2: .*path: is required, as a string; the last good version stays/)
   t.equal((await request('/a')).text, 'one')
   publish('3', '- {path: /a, body: three}')
   await logged(/STUBS_FILE: reloaded/)
@@ -79,7 +79,7 @@ t.test('a mistake is named with its line', async (t) => {
     ['path: /:a/:a', /twice/],
     ['path: /a?b', /path alone/],
     ['path: /a\n  bdoy: x', /line 3: \[1\].bdoy: unknown field/],
-    ['path: /a\n  status: 99', /line 3: .*must be >= 200/],
+    ['path: /a\n  status: 99', /line 3: .*is not a status from 200 to 599/],
     ['path: /a\n  method: FETCH', /line 3: .*not an HTTP method/],
     ['path: /a\n  delay: soon', /line 3: .*not a duration/],
     ['path: /a\n  headers:\n    Content-Length: 1', /line 4: .*set by infrabin itself/],
@@ -89,7 +89,7 @@ t.test('a mistake is named with its line', async (t) => {
     ['path: /a\n  file: .', /is a folder, not a file/],
     ['path: /a\n  folder: .', /ends in \/\*/],
     ['path: /a\n  echo: true', /DISABLED_ROUTES removes/],
-    ['path: /a\n  proxy: backend', /line 3: .*has no scheme/],
+    ['path: /a\n  proxy: /backend', /line 3: .*has no scheme/],
     ['path: /:h\n  proxy: http://{h}/', /only in the URL's path/],
     ['path: /a\n  proxy: http://b.test/{x}', /\{x\} is not a parameter/],
     ['path: /a\n  proxy:\n    url: http://b.test\n    ca_file: text', /line 5: .*needs an https URL/],
