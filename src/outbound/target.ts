@@ -1,7 +1,7 @@
 import { type HostPort, withoutBrackets } from '../lib/addresses.js'
 import { InputError, quote } from '../lib/errors.js'
 import { maskEmbedded } from '../lib/secrets.js'
-import { unescapedBytes } from '../lib/urls.js'
+import { unescapedBytes, withSchemeIfPlain } from '../lib/urls.js'
 import { failedCheck, OutboundError } from './failure.js'
 
 /** An http or https URL, or the reason that the original gave for text that is not one. */
@@ -28,16 +28,11 @@ export function parseTarget(text: string, base?: URL): URL {
 /** For a URL that is input to refuse when it is bad, and not a destination whose failure is a result. */
 export function parseUrl(text: string): URL {
   try {
-    return parseTarget(text)
+    return parseTarget(withSchemeIfPlain(text))
   } catch (error) {
     const { reason, detail } = failedCheck(error)
     throw new InputError(detail, { reason })
   }
-}
-
-/** On a command line, `localhost:8080` means http, as it does for curl. */
-export function withScheme(text: string): string {
-  return /^\s*[a-z][a-z\d+.-]*:\/\//i.test(text) ? text.trim() : `http://${text.trim()}`
 }
 
 export function endpointOf(url: URL): HostPort {
