@@ -80,13 +80,13 @@
   {{- end -}}
 {{- end -}}
 {{- with $values.tls -}}
-  {{- if and (or .existingSecret .caSecret (ne .clientAuth "none")) (not $values.ports.https.enabled) (not $values.ports.grpc.tls) -}}
+  {{- if and (or .existingSecret .caSecret (ne (lower .clientAuth) "none")) (not $values.ports.https.enabled) (not $values.ports.grpc.tls) -}}
     {{- fail "tls is for the pods' own TLS ports: set ports.https.enabled or ports.grpc.tls, or use ingress.tls to end TLS at the Ingress" -}}
   {{- end -}}
-  {{- if and .caSecret (eq .clientAuth "none") -}}
+  {{- if and .caSecret (eq (lower .clientAuth) "none") -}}
     {{- fail "tls.caSecret has no effect while tls.clientAuth is none: set it to request or require" -}}
   {{- end -}}
-  {{- if and (eq .clientAuth "require") (not (include "infrabin.caSecret" $)) -}}
+  {{- if and (eq (lower .clientAuth) "require") (not (include "infrabin.caSecret" $)) -}}
     {{- fail "tls.clientAuth is require, which needs an authority: set tls.caKey, and tls.caSecret or tls.existingSecret" -}}
   {{- end -}}
 {{- end -}}
