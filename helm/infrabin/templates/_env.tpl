@@ -76,7 +76,7 @@
 - name: TLS_KEY_FILE
   value: /etc/infrabin/tls/tls.key
 {{- end }}
-{{- if ne $values.tls.clientAuth "none" }}
+{{- if ne (lower $values.tls.clientAuth) "none" }}
 - name: TLS_CLIENT_AUTH
   value: {{ $values.tls.clientAuth }}
 {{- end }}

@@ -1,7 +1,7 @@
 {{/* The Secret with the authority for client certificates, if they are asked for and there is one. */}}
 {{- define "infrabin.caSecret" -}}
 {{- with .Values.tls -}}
-{{- if and (ne .clientAuth "none") .caKey }}{{ .caSecret | default .existingSecret }}{{ end -}}
+{{- if and (ne (lower .clientAuth) "none") .caKey }}{{ .caSecret | default .existingSecret }}{{ end -}}
 {{- end -}}
 {{- end }}
 

@@ -29,7 +29,7 @@ spec:
       ports:
         - { port: {{ int $.Values.ports.metrics.port }}, protocol: TCP }
     {{- end }}
-    {{- if eq (toString .istio) "ambient" }}
+    {{- if eq (toString .istio | lower) "ambient" }}
     {{- /* Traffic of the mesh arrives in a tunnel on this port, whichever port it is for. */}}
     - from:
         {{- concat (list $release) (.from | default list) (.metricsFrom | default list) | toYaml | nindent 8 }}
@@ -65,7 +65,7 @@ spec:
         - { port: 53, protocol: TCP }
     - to:
         {{- list $release | toYaml | nindent 8 }}
-    {{- if eq (toString .istio) "sidecar" }}
+    {{- if eq (toString .istio | lower) "sidecar" }}
     {{- /* A sidecar gets its certificate and its routes from istiod, and is never ready without. */}}
     - to:
         - namespaceSelector:
