@@ -1,5 +1,3 @@
-import { onAbort } from '../lib/deadline.js'
-
 /** Further behind than this, the process was suspended or starved, and catching up would be a burst. */
 export const MAX_LAG_MS = 1000
 
@@ -30,10 +28,13 @@ export function keepRate(rate: number, durationMs: number, ticker: Ticker, stop:
       else timer = setTimeout(tick, Math.max(0, Math.min(turn * interval, durationMs) - now()))
     }
     timer = setTimeout(tick)
-    onAbort(stop, () => {
+    // The dashboard runs this file too, and `onAbort` comes from one that needs Node.
+    const end = (): void => {
       clearTimeout(timer)
       resolve()
-    })
+    }
+    if (stop.aborted) end()
+    else stop.addEventListener('abort', end, { once: true })
   })
 }
 
