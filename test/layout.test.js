@@ -18,15 +18,20 @@ const LAYERS = [
   ['lib'],
 ]
 
+/** What the browser app runs of the server's code, besides lib/: the waterfall's captions and how `watch` judges. */
+const IN_BROWSER = [
+  join('diagnose', 'facts.ts'),
+  ...['groups', 'history', 'pace', 'summary', 'text'].map((name) => join('watch', `${name}.ts`)),
+]
+
 const sources = readdirSync(join(ROOT, 'src'), { recursive: true })
   .filter((file) => /\.tsx?$/.test(file))
   .map((file) => ({ file, text: readFileSync(join(ROOT, 'src', file), 'utf8') }))
 
 function isAllowed(from, to, isType) {
   const [[folder, group], [target, targetGroup]] = [from.split(sep), to.split(sep)]
-  // Of the server's code, the browser app runs only lib/ and the waterfall's captions.
   if (folder === 'dashboard')
-    return isType || ['dashboard', 'lib'].includes(target) || to === join('diagnose', 'facts.ts')
+    return isType || ['dashboard', 'lib'].includes(target) || IN_BROWSER.includes(to)
   if (folder === 'plugins' && target === 'plugins') return group === targetGroup
   const row = (name) => LAYERS.findIndex((layer) => layer.includes(name))
   return row(folder) !== -1 && row(target) >= row(folder)

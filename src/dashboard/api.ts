@@ -17,6 +17,14 @@ export const credentials = {
   },
 }
 
+export function isLocked(): boolean {
+  return settings.schemes.length > 0 && credentials.get() === null
+}
+
+export function isEnabled(group: string): boolean {
+  return !settings.disabled_groups.includes(group)
+}
+
 export class ApiError extends Error {
   constructor(
     readonly status: number,
@@ -26,7 +34,7 @@ export class ApiError extends Error {
   }
 }
 
-interface Options {
+export interface Options {
   method?: string
   json?: unknown
   signal?: AbortSignal

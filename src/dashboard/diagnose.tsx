@@ -2,11 +2,13 @@ import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import { barsOf, dnsFacts } from '../diagnose/facts.js'
 import type { Diagnosis, Phase } from '../diagnose/result.js'
-import { send } from './api.js'
+import { isEnabled } from './api.js'
+import { nameOf, useFleet } from './fleet/pods.js'
 import { milliseconds, percent, pretty } from './format.js'
 import { Check, Field, Form, parseLines, Select, type Values } from './forms.js'
 import { useAction } from './hooks.js'
 import { Badge, Card, Code, Tabs, TONE_OF_VERDICT } from './parts.js'
+import { sendTo } from './relay.js'
 
 interface BarProps {
   name: string
@@ -95,11 +97,33 @@ function Result({ diagnosis, pod }: Outcome): VNode {
   )
 }
 
+const PODS_REFRESH_MS = 10_000
+
+function PodChoice(): VNode {
+  const { pods, error } = useFleet(PODS_REFRESH_MS)
+  const [chosen, choose] = useState('')
+  const options = pods.map((pod): [string, string] => [
+    pod.address,
+    [nameOf(pod), pod.node, pod.zone].filter(Boolean).join(' · '),
+  ])
+  const any = error && pods.length === 0 ? 'Any pod (the list could not be read)' : 'Any pod'
+  return (
+    <Select label="From" name="from" value={chosen} onChange={choose} options={[['', any], ...options]} />
+  )
+}
+
 export function DiagnoseView(): VNode {
   const action = useAction()
   const [outcome, setOutcome] = useState<Outcome>()
 
-  const diagnose = async ({ nameservers, headers, insecure, http2, ...plain }: Values): Promise<void> => {
+  const diagnose = async ({
+    from,
+    nameservers,
+    headers,
+    insecure,
+    http2,
+    ...plain
+  }: Values): Promise<void> => {
     setOutcome(undefined)
     const json = {
       ...plain,
@@ -108,7 +132,7 @@ export function DiagnoseView(): VNode {
       insecure: insecure && true,
       http2: http2 && true,
     }
-    const response = await send('/diagnose', { json })
+    const response = await sendTo(from, '/diagnose', { json })
     setOutcome({ diagnosis: await response.json(), pod: response.headers.get('x-infrabin-pod') })
   }
 
@@ -123,7 +147,8 @@ export function DiagnoseView(): VNode {
             size="wide"
             required
           />
-          <Field label="Timeout" name="timeout" example="5s" />
+          {isEnabled('fleet') && <PodChoice />}
+          <Field label="Timeout" name="timeout" unit="s" example="5" />
           <button type="submit" class="primary">
             {action.busy ? 'Trying…' : 'Diagnose'}
           </button>
@@ -143,7 +168,7 @@ export function DiagnoseView(): VNode {
               />
               <Field label="Method" name="method" example="GET" />
               <Field label="SNI" name="sni" size="wide" />
-              <Field label="Linger" name="linger" example="250ms" />
+              <Field label="Linger" name="linger" unit="ms" example="250" />
               <Field label="gRPC service" name="service" />
               <Field label="UDP payload" name="payload" />
               <Select

@@ -23,3 +23,18 @@ export function pretty(value: unknown): string {
 export function utf8Bytes(text: string): string {
   return Array.from(new TextEncoder().encode(text), (byte) => String.fromCharCode(byte)).join('')
 }
+
+/** In the order of each group's first item. */
+export function grouped<T, Key>(items: T[], keyOf: (item: T) => Key): [Key, T[]][] {
+  const groups = new Map<Key, T[]>()
+  for (const item of items) {
+    const key = keyOf(item)
+    if (!groups.get(key)?.push(item)) groups.set(key, [item])
+  }
+  return [...groups]
+}
+
+/** The time of day of a `performance.now()` reading. */
+export function clockAt(ms: number): string {
+  return clock(Date.now() + ms - performance.now())
+}

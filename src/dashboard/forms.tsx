@@ -16,9 +16,11 @@ export function Form({ label, action, submit, children }: FormProps): VNode {
   const onSubmit = (event: Event & { currentTarget: HTMLFormElement }): void => {
     event.preventDefault()
     const data = new FormData(event.currentTarget)
-    const values = Object.fromEntries(
+    const values: Values = Object.fromEntries(
       [...data].map(([name, value]) => [name, String(value).trim() || undefined]),
     )
+    for (const { name, dataset } of event.currentTarget.querySelectorAll<HTMLInputElement>('[data-unit]'))
+      if (/^[\d.\s-]+$/.test(values[name] ?? '')) values[name] += dataset.unit ?? ''
     action.run(() => submit(values, data))
   }
   return (
@@ -29,12 +31,16 @@ export function Form({ label, action, submit, children }: FormProps): VNode {
   )
 }
 
+const UNITS = { ms: 'ms', s: 'seconds', m: 'minutes' }
+
 interface FieldProps {
   label: string
   name: string
   initial?: string
   example?: string
   required?: boolean
+  /** For a duration: what a bare number means. The label shows it. */
+  unit?: keyof typeof UNITS
   type?: 'text' | 'password' | 'file'
   /** `wide` takes the room that is left on its row, and `full` a row of its own. */
   size?: 'wide' | 'full'
@@ -48,6 +54,7 @@ export function Field({
   initial,
   example,
   required,
+  unit,
   type = 'text',
   size,
   rows,
@@ -55,6 +62,7 @@ export function Field({
   const shared = {
     name,
     required,
+    'data-unit': unit,
     defaultValue: initial,
     placeholder: example,
     spellcheck: false,
@@ -63,7 +71,7 @@ export function Field({
   return (
     // biome-ignore lint/a11y/noLabelWithoutControl: the control is in either branch
     <label class={`field ${size ?? ''}`}>
-      <span>{label}</span>
+      <span>{unit ? `${label}, ${UNITS[unit]}` : label}</span>
       {rows ? <textarea {...shared} rows={rows} /> : <input {...shared} type={type as 'text'} />}
     </label>
   )
@@ -75,12 +83,15 @@ interface SelectProps {
   /** Each value with its words. */
   options: [value: string, words: string][]
   value?: string
+  size?: 'full'
   onChange?: (value: string) => void
 }
 
-export function Select({ label, name, options, value, onChange }: SelectProps): VNode {
+export function Select({ label, name, options, value, size, onChange }: SelectProps): VNode {
+  // A chosen pod may go away. Another one must not take its place unnoticed.
+  const isGone = value !== undefined && !options.some(([each]) => each === value)
   return (
-    <label class="field">
+    <label class={`field ${size ?? ''}`}>
       <span>{label}</span>
       <select name={name} value={value} onChange={(event) => onChange?.(event.currentTarget.value)}>
         {options.map(([each, words]) => (
@@ -88,6 +99,7 @@ export function Select({ label, name, options, value, onChange }: SelectProps): 
             {words}
           </option>
         ))}
+        {isGone && <option value={value}>{value} (gone)</option>}
       </select>
     </label>
   )

@@ -1,16 +1,14 @@
 import type { VNode } from 'preact'
 import { useLayoutEffect, useState } from 'preact/hooks'
-import { credentials, send, settings } from './api.js'
+import { credentials, isEnabled, isLocked, settings } from './api.js'
 import { BinsView } from './bins/view.js'
 import { DiagnoseView } from './diagnose.js'
 import { FleetView } from './fleet/view.js'
-import { utf8Bytes } from './format.js'
-import { Field, Form, Select, type Values } from './forms.js'
-import { useAction, useWindowEvent } from './hooks.js'
-import { Card } from './parts.js'
+import { useWindowEvent } from './hooks.js'
 import { ReferenceView } from './reference.js'
 import { RequestView } from './request/view.js'
 import { TrafficView } from './traffic/view.js'
+import { Unlock } from './unlock.js'
 
 const STORED = 'infrabin.theme'
 const NEXT: Record<string, string> = { auto: 'light', light: 'dark', dark: 'auto' }
@@ -25,48 +23,6 @@ function ThemeButton(): VNode {
     <button type="button" class="quiet" onClick={() => setTheme(NEXT[theme] ?? 'auto')}>
       Theme: {theme}
     </button>
-  )
-}
-
-async function unlock({ token, user }: Values, data: FormData): Promise<void> {
-  const authorization = token
-    ? `Bearer ${utf8Bytes(token)}`
-    : `Basic ${btoa(utf8Bytes(`${user}:${data.get('password')}`))}`
-  await send('/ui/session', { authorization })
-  credentials.set(authorization)
-}
-
-export function Unlock(): VNode {
-  const action = useAction()
-  const [scheme, setScheme] = useState<string | undefined>(settings.schemes[0])
-  return (
-    <Card title="This view needs credentials">
-      <p class="hint">It calls control routes. What you enter stays in this tab.</p>
-      <Form label="Credentials" action={action} submit={unlock}>
-        {settings.schemes.length > 1 && (
-          <Select
-            label="Use"
-            value={scheme}
-            onChange={setScheme}
-            options={[
-              ['bearer', 'The token'],
-              ['basic', 'A user'],
-            ]}
-          />
-        )}
-        {scheme === 'bearer' ? (
-          <Field key="token" label="Token (AUTH_TOKEN)" name="token" type="password" size="wide" required />
-        ) : (
-          <>
-            <Field label="User" name="user" size="wide" required />
-            <Field label="Password" name="password" type="password" size="wide" />
-          </>
-        )}
-        <button type="submit" class="primary">
-          Unlock
-        </button>
-      </Form>
-    </Card>
   )
 }
 
@@ -86,7 +42,7 @@ const VIEWS = [
   { title: 'Bins', Component: BinsView, controls: 'bins' },
   { title: 'Request', Component: RequestView },
   { title: 'API', Component: ReferenceView },
-].filter(({ controls = '' }: View) => !settings.disabled_groups.includes(controls))
+].filter(({ controls = '' }: View) => isEnabled(controls))
 
 export function Shell(): VNode {
   useWindowEvent('hashchange')
@@ -121,8 +77,8 @@ export function Shell(): VNode {
         </div>
       </header>
       <main>
-        {view.controls && settings.schemes.length > 0 && !unlocked ? (
-          <Unlock />
+        {view.controls && isLocked() ? (
+          <Unlock title="This view is locked" />
         ) : (
           <view.Component item={item} />
         )}

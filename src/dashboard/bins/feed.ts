@@ -1,7 +1,8 @@
 import { useEffect, useState } from 'preact/hooks'
 import { messageOf } from '../../lib/errors.js'
-import type { CapturedRequest, RequestPage } from '../../plugins/bins/schemas.js'
-import { ApiError, api, send } from '../api.js'
+import type { Bin, CapturedRequest, RequestPage } from '../../plugins/bins/schemas.js'
+import { ApiError, send } from '../api.js'
+import { apiAt, TooLargeToRelay } from '../relay.js'
 
 const PAGE = 50
 const MAX_KEPT = 500
@@ -30,13 +31,54 @@ interface FeedState {
 
 type Update = (change: (state: FeedState) => Partial<FeedState>) => void
 
+async function readPage(
+  owner: string | undefined,
+  path: string,
+  before?: string,
+  signal?: AbortSignal,
+): Promise<RequestPage> {
+  for (let limit = PAGE; ; limit = Math.floor(limit / 3)) {
+    const query = `limit=${limit}${before ? `&before=${before}` : ''}`
+    try {
+      return await apiAt<RequestPage>(owner, `${path}/requests?${query}`, { signal })
+    } catch (error) {
+      if (!(error instanceof TooLargeToRelay) || limit === 1) throw error
+    }
+  }
+}
+
+/** A relay carries no stream, so this reads the latest page again whenever the bin's counts change. */
+async function poll(owner: string, path: string, update: Update, signal: AbortSignal): Promise<void> {
+  let seen: string | undefined
+  while (!signal.aborted) {
+    try {
+      const { created_at, received, count } = await apiAt<Bin>(owner, path, { signal })
+      const state = `${created_at} ${received} ${count}`
+      if (state !== seen) {
+        const page = await readPage(owner, path, undefined, signal)
+        update(({ requests }) => {
+          const last = requests.findIndex(({ id }) => id === page.requests.at(-1)?.id)
+          const older = last === -1 || page.next === null ? [] : requests.slice(last + 1, MAX_KEPT)
+          return { requests: [...page.requests, ...older], more: page.requests.length + older.length < count }
+        })
+      }
+      seen = state
+      update(() => ({ live: true, problem: undefined }))
+    } catch (error) {
+      if (signal.aborted) return
+      update(() => ({ live: false, problem: messageOf(error) }))
+    }
+    await new Promise((resolve) => setTimeout(resolve, RETRY_MS))
+  }
+}
+
 /** Reads the latest page, then follows the stream from there, and resumes it when it breaks. */
 async function follow(path: string, update: Update, signal: AbortSignal): Promise<void> {
   let after: string | undefined
   while (!signal.aborted) {
     try {
       if (after === undefined) {
-        const { requests, next } = await api<RequestPage>(`${path}/requests?limit=${PAGE}`, { signal })
+        const { requests, next } = await readPage(undefined, path, undefined, signal)
         update(() => ({ requests, more: next !== null }))
         after = requests[0]?.id ?? '0'
       }
@@ -66,18 +108,20 @@ async function follow(path: string, update: Update, signal: AbortSignal): Promis
   }
 }
 
-export function useFeed(path: string): FeedState & { update: Update; loadOlder: () => Promise<void> } {
+export function useFeed(
+  owner: string | undefined,
+  path: string,
+): FeedState & { update: Update; loadOlder: () => Promise<void> } {
   const [state, setState] = useState<FeedState>({ requests: [], more: false, live: false })
   const update: Update = (change) => setState((before) => ({ ...before, ...change(before) }))
   useEffect(() => {
     const controller = new AbortController()
-    void follow(path, update, controller.signal)
+    void (owner ? poll(owner, path, update, controller.signal) : follow(path, update, controller.signal))
     return () => controller.abort()
-  }, [path])
+  }, [owner, path])
 
   const loadOlder = async (): Promise<void> => {
-    const before = state.requests.at(-1)?.id
-    const page = await api<RequestPage>(`${path}/requests?limit=${PAGE}${before ? `&before=${before}` : ''}`)
+    const page = await readPage(owner, path, state.requests.at(-1)?.id)
     update(({ requests }) => ({ requests: [...requests, ...page.requests], more: page.next !== null }))
   }
   return { ...state, update, loadOlder }

@@ -1,23 +1,26 @@
 import type { VNode } from 'preact'
 import type { CapturedRequest, Replay, ReplayResult } from '../../plugins/bins/schemas.js'
-import { api, base, send } from '../api.js'
+import { base } from '../api.js'
 import { Formatted, Raw } from '../description.js'
 import { clock, milliseconds } from '../format.js'
 import { Field, Form, type Values } from '../forms.js'
 import { useAction, useLoad } from '../hooks.js'
 import { Badge, Code, Copyable, Facts, Problem, Tabs, toneOfStatus } from '../parts.js'
+import { apiAt, sendTo } from '../relay.js'
 import { curlCommand } from './curl.js'
 
 interface Props {
+  /** The address of the pod that has the bin, when no other does. */
+  owner: string | undefined
   /** The route of this request. */
   path: string
   request: CapturedRequest
   onReplay: (replay: Replay) => void
 }
 
-function Curl({ path, request }: Omit<Props, 'onReplay'>): VNode {
+function Curl({ owner, path, request }: Omit<Props, 'onReplay'>): VNode {
   const { value, error } = useLoad(async (signal) => {
-    const body = new Uint8Array(await (await send(`${path}/body`, { signal })).arrayBuffer())
+    const body = new Uint8Array(await (await sendTo(owner, `${path}/body`, { signal })).arrayBuffer())
     // An ingress may have taken its prefix off before the request arrived.
     const target = request.url.slice(Math.max(request.url.indexOf(`/b/${request.bin}`), 0))
     return curlCommand(request.method, location.origin + base + target, request.raw_headers, body)
@@ -51,10 +54,10 @@ function Replayed({ replay }: { replay: Replay }): VNode {
   )
 }
 
-function Replays({ path, request, onReplay }: Props): VNode {
+function Replays({ owner, path, request, onReplay }: Props): VNode {
   const action = useAction()
   const replay = async ({ url }: Values): Promise<void> => {
-    const result = await api<ReplayResult>(`${path}/replay`, { json: { url } })
+    const result = await apiAt<ReplayResult>(owner, `${path}/replay`, { json: { url } })
     onReplay(result)
     if (!result.kept) throw new Error(`It was sent, but its result is not stored: ${result.not_kept_because}`)
   }

@@ -1,34 +1,38 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import type { Bin, BinList, Replay } from '../../plugins/bins/schemas.js'
-import { api, base, send } from '../api.js'
+import type { Bin, Replay } from '../../plugins/bins/schemas.js'
+import { api, base } from '../api.js'
 import { clock, counted } from '../format.js'
 import { Field, Form, type Values } from '../forms.js'
 import { useAction, useLoad } from '../hooks.js'
 import { Badge, Card, Copyable, Problem } from '../parts.js'
+import { sendTo } from '../relay.js'
 import { useFeed } from './feed.js'
 import { Inspector } from './inspector.js'
+import { type ListedBin, listBins } from './list.js'
 
 interface Props {
   id: string
+  /** The address of the pod that has the bin, when no other does. */
+  owner: string | undefined
   /** Undefined until the list has it. */
-  bin: Bin | undefined
+  bin: ListedBin | undefined
   onDelete: () => void
 }
 
-function BinCard({ id, bin, onDelete }: Props): VNode {
+function BinCard({ id, owner, bin, onDelete }: Props): VNode {
   const path = `/bins/${encodeURIComponent(id)}`
-  const feed = useFeed(path)
+  const feed = useFeed(owner, path)
   const action = useAction()
   const [chosen, choose] = useState<string>()
   const shown = feed.requests.find((request) => request.id === chosen) ?? feed.requests[0]
 
   const deleteBin = (): void => {
     if (confirm(`Delete the bin ${id} and its requests?`))
-      action.run(() => send(path, { method: 'DELETE' }).then(onDelete))
+      action.run(() => sendTo(owner, path, { method: 'DELETE' }).then(onDelete))
   }
   const deleteShown = async (): Promise<void> => {
-    await send(`${path}/requests/${shown?.id}`, { method: 'DELETE' })
+    await sendTo(owner, `${path}/requests/${shown?.id}`, { method: 'DELETE' })
     feed.update(({ requests }) => ({ requests: requests.filter((each) => each.id !== shown?.id) }))
   }
   const addReplay = (replay: Replay): void =>
@@ -41,6 +45,7 @@ function BinCard({ id, bin, onDelete }: Props): VNode {
   const aside = (
     <>
       <Badge tone={feed.live ? 'good' : 'warn'}>{feed.live ? 'live' : 'not connected'}</Badge>
+      {owner && <Badge>in {bin?.pod ?? owner}</Badge>}
       {bin && bin.dropped > 0 && <Badge tone="warn">{bin.dropped} dropped</Badge>}
       {bin && (
         <Badge>
@@ -85,7 +90,12 @@ function BinCard({ id, bin, onDelete }: Props): VNode {
             <button type="button" class="danger" onClick={() => action.run(deleteShown)}>
               Delete request
             </button>
-            <Inspector path={`${path}/requests/${shown.id}`} request={shown} onReplay={addReplay} />
+            <Inspector
+              owner={owner}
+              path={`${path}/requests/${shown.id}`}
+              request={shown}
+              onReplay={addReplay}
+            />
           </div>
         ) : (
           <p class="hint">Nothing is here yet. Send any request to that URL, or to a path under it.</p>
@@ -98,7 +108,7 @@ function BinCard({ id, bin, onDelete }: Props): VNode {
 const REFRESH_MS = 3000
 
 export function BinsView({ item }: { item: string | undefined }): VNode {
-  const { value, error, reload } = useLoad((signal) => api<BinList>('/bins', { signal }), REFRESH_MS)
+  const { value, error, reload } = useLoad(listBins, REFRESH_MS)
   const action = useAction()
   const open = (id = ''): void => {
     location.hash = `bins/${id}`
@@ -106,10 +116,16 @@ export function BinsView({ item }: { item: string | undefined }): VNode {
   }
   const create = async ({ id, ttl, status }: Values): Promise<void> => {
     if (status && !/^\d+$/.test(status)) throw new Error('The status must be a number, such as 202')
-    open((await api<Bin>('/bins', { json: { id, ttl, response: status && { status: Number(status) } } })).id)
+    const made = await api<Bin>('/bins', {
+      json: { id, ttl, response: status && { status: Number(status) } },
+    })
+    const listed = value?.isSplit ? (await listBins()).bins : []
+    open(listed.find((bin) => bin.id === made.id && bin.created_at === made.created_at)?.key ?? made.id)
   }
   // By age, because buttons that change places as requests arrive are hard to hit.
   const bins = value?.bins.toSorted((a, b) => b.created_at.localeCompare(a.created_at)) ?? []
+  const bin = bins.find(({ key, id }) => key === item || id === item)
+  const [id, owner] = (bin?.key ?? item ?? '').split('@')
 
   return (
     <>
@@ -117,27 +133,33 @@ export function BinsView({ item }: { item: string | undefined }): VNode {
         title="Bins"
         aside={value && <Badge>{value.storage === 'redis' ? 'in Redis' : "in one pod's memory"}</Badge>}
       >
+        {value?.isSplit && (
+          <p class="notice warn">
+            Without Redis, a bin exists only in the pod that made it, and there are several pods. Requests
+            that reach another pod miss it. Set <code>REDIS_URL</code>, or run one replica.
+          </p>
+        )}
         <Form label="New bin" action={action} submit={create}>
           <Field label="Name" name="id" example="random if empty" size="wide" />
-          <Field label="Keep for" name="ttl" example="30m" />
+          <Field label="Keep for" name="ttl" unit="m" example="30" />
           <Field label="Answer with" name="status" example="200" />
           <button type="submit" class="primary">
             Create
           </button>
         </Form>
-        <Problem text={error} />
+        <Problem text={error ?? value?.problem} />
         {bins.length > 0 && (
           <nav class="chips" aria-label="Bins">
-            {bins.map(({ id, count }) => (
-              <a key={id} href={`#bins/${id}`} aria-current={id === item ? 'page' : undefined}>
-                {id} <small>{count}</small>
+            {bins.map(({ key, id, count, pod }) => (
+              <a key={key} href={`#bins/${key}`} aria-current={key === bin?.key ? 'page' : undefined}>
+                {id} <small>{pod ? `${count} in ${pod}` : count}</small>
               </a>
             ))}
           </nav>
         )}
       </Card>
-      {item && (
-        <BinCard key={item} id={item} bin={bins.find(({ id }) => id === item)} onDelete={() => open()} />
+      {id && (value || error) && (
+        <BinCard key={`${id} ${owner}`} id={id} owner={owner} bin={bin} onDelete={() => open()} />
       )}
     </>
   )

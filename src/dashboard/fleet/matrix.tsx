@@ -5,37 +5,48 @@ import { api } from '../api.js'
 import { clock, milliseconds } from '../format.js'
 import { useLoad } from '../hooks.js'
 import { Badge, Card, Problem, TONE_OF_VERDICT } from '../parts.js'
+import { byPlace, nameOf } from './pods.js'
 
 /** Fixed steps, so that a colour means the same from one measurement to the next. */
 const STEPS_MS = [2, 10, 50, 250]
 
-function Cell({ link }: { link: Link | undefined }): VNode {
+/** With more pods, a cell is too small for its figure. */
+const MAX_WITH_FIGURES = 12
+
+function Cell({ from, link }: { from: string; link: Link | undefined }): VNode {
   if (!link) return <td class="unprobed" />
+  const ends = `${from} → ${nameOf(link)}`
   if (link.status === 'error')
     return (
-      <td class="broken" title={link.detail}>
+      <td class="broken" title={`${ends}: ${link.detail}`}>
         ✕<span class="unseen"> {link.reason}</span>
       </td>
     )
   return (
-    <td class={`heat-${STEPS_MS.filter((step) => link.duration_ms >= step).length}`}>
-      {link.duration_ms.toFixed(link.duration_ms < 10 ? 1 : 0)}
+    <td
+      class={`heat-${STEPS_MS.filter((step) => link.duration_ms >= step).length}`}
+      title={`${ends}: ${milliseconds(link.duration_ms)}`}
+    >
+      <span class="figure">{link.duration_ms.toFixed(link.duration_ms < 10 ? 1 : 0)}</span>
     </td>
   )
 }
 
-function HeatMap({ matrix: { pods, broken, sampled, hint } }: { matrix: Matrix }): VNode {
+function HeatMap({ matrix }: { matrix: Matrix }): VNode {
+  const { broken, sampled, hint } = matrix
+  const pods = byPlace(matrix.pods)
+  const isDense = pods.length > MAX_WITH_FIGURES
   if (pods.length < 2) return <p class="hint">With one pod there is no link to measure.</p>
   return (
     <>
       <div class="scrolls">
-        <table class="matrix">
+        <table class={isDense ? 'matrix dense' : 'matrix'}>
           <thead>
             <tr>
-              <th scope="col">From ↓ to →, in ms</th>
+              <th scope="col">From ↓ to →{!isDense && ', in ms'}</th>
               {pods.map(({ pod, address }, i) => (
                 <th key={address} scope="col" title={pod ?? address}>
-                  {i + 1}
+                  {(!isDense || i % 5 === 4) && <span>{i + 1}</span>}
                   <span class="unseen"> {pod}</span>
                 </th>
               ))}
@@ -48,7 +59,11 @@ function HeatMap({ matrix: { pods, broken, sampled, hint } }: { matrix: Matrix }
                   {pod ?? address} <small>{i + 1}</small>
                 </th>
                 {pods.map((to) => (
-                  <Cell key={to.address} link={links.find((link) => link.address === to.address)} />
+                  <Cell
+                    key={to.address}
+                    from={pod ?? address}
+                    link={links.find((link) => link.address === to.address)}
+                  />
                 ))}
               </tr>
             ))}
@@ -114,7 +129,7 @@ export function MatrixCard(): VNode {
   const aside = (
     <>
       {value && <Age since={value.measuredAt} />}
-      {value && <Badge tone={TONE_OF_VERDICT[value.status]}>{value.status}</Badge>}
+      {value && !error && <Badge tone={TONE_OF_VERDICT[value.status]}>{value.status}</Badge>}
       <button type="button" onClick={reload}>
         Measure again
       </button>

@@ -1,59 +1,74 @@
 import type { VNode } from 'preact'
-import { useRef, useState } from 'preact/hooks'
-import type { Fleet, FleetPod } from '../../plugins/fleet/schemas.js'
-import { api, settings } from '../api.js'
-import { Select } from '../forms.js'
-import { useLoad } from '../hooks.js'
-import { Card, Problem } from '../parts.js'
+import { useState } from 'preact/hooks'
+import type { FleetPod } from '../../plugins/fleet/schemas.js'
+import { counted, grouped } from '../format.js'
+import { Badge, Card } from '../parts.js'
+import { Controls, DEFAULT_SPAN } from './controls.js'
 import { MatrixCard } from './matrix.js'
-import { FaultForm, Pod } from './pod.js'
+import { Pod, troubleOf } from './pod.js'
+import { useFleet } from './pods.js'
 
-const REFRESH_MS = 2000
-const SPANS: [string, string][] = [
-  ['30s', 'for 30 seconds'],
-  ['5m', 'for 5 minutes'],
-  ['', 'until switched on'],
-]
+function zoneOf({ cluster, region, zone }: FleetPod): string {
+  return [cluster, region, zone ?? 'Zone unknown'].filter(Boolean).join(' · ')
+}
 
-/** Another pod may answer each call, and it may never have heard from one that has gone silent. */
-function withLastKnown(pods: FleetPod[], before: FleetPod[]): FleetPod[] {
-  return pods.map((now) => {
-    const last = now.pod === null && before.find(({ address }) => address === now.address)
-    if (!last) return now
-    const { pod, version, node, zone, region, cluster } = last
-    return { ...now, pod, version, node, zone, region, cluster }
-  })
+function Counts({ pods }: { pods: FleetPod[] }): VNode {
+  const faulty = pods.filter(({ faults }) => faults?.length).length
+  return (
+    <>
+      <Badge>{counted(pods.length, 'pod')}</Badge>
+      {grouped(pods, troubleOf).map(
+        ([trouble, { length }]) =>
+          trouble && (
+            <Badge key={trouble} tone="bad">
+              {length} {trouble}
+            </Badge>
+          ),
+      )}
+      {faulty > 0 && <Badge tone="warn">{faulty} with faults</Badge>}
+    </>
+  )
 }
 
 export function FleetView(): VNode {
-  const { value, error, reload } = useLoad((signal) => api<Fleet>('/fleet', { signal }), REFRESH_MS)
-  const [offFor, setOffFor] = useState('30s')
-  const known = useRef<FleetPod[]>([])
-  const pods = withLastKnown(value?.pods ?? [], known.current)
-  known.current = pods
-  const membership = pods
-    .map(({ address, reachable }) => `${address} ${reachable}`)
-    .sort()
-    .join()
+  const fleet = useFleet()
+  const { pods, value, error } = fleet
+  const [span, setSpan] = useState(DEFAULT_SPAN)
+  const membership = pods.map(({ address, reachable }) => `${address} ${reachable}`).sort()
 
   return (
     <>
-      <Card
-        title="Pods"
-        aside={<Select label="A probe stays off" value={offFor} onChange={setOffFor} options={SPANS} />}
-      >
-        <Problem text={error} />
-        {!value && !error && <p class="hint">Asking the pods…</p>}
-        <div class="pods">
-          {pods.map((pod) => (
-            <Pod key={pod.address} pod={pod} offFor={offFor} onChange={reload} />
+      <div class="beside">
+        <Card
+          title="Pods"
+          aside={error ? <Badge tone="bad">out of date</Badge> : value && <Counts pods={pods} />}
+        >
+          {grouped(pods, zoneOf).map(([zone, inZone]) => (
+            <details key={zone} class={error ? 'zone stale' : 'zone'} aria-label={zone} open>
+              <summary>
+                <h3>{zone}</h3>
+                <Counts pods={inZone} />
+              </summary>
+              <div class="nodes">
+                {grouped(inZone, ({ node }) => node ?? 'Node unknown').map(([node, onNode]) => (
+                  <section key={node} class="node" aria-label={node}>
+                    <h4>{node}</h4>
+                    {onNode.map((pod) => (
+                      <Pod key={pod.address} pod={pod} fleet={fleet} span={span} />
+                    ))}
+                  </section>
+                ))}
+              </div>
+            </details>
           ))}
-        </div>
-        {value?.hint && <p class={value.complete ? 'hint' : 'notice warn'}>{value.hint}</p>}
-      </Card>
-      {value && !settings.disabled_groups.includes('chaos') && <FaultForm pods={pods} onChange={reload} />}
+          {value?.hint && <p class={value.complete ? 'hint' : 'notice warn'}>{value.hint}</p>}
+        </Card>
+        <aside>
+          <Controls fleet={fleet} span={span} onSpan={setSpan} />
+        </aside>
+      </div>
       {/* A new key drops the old result and measures again. */}
-      {value && <MatrixCard key={membership} />}
+      {value && <MatrixCard key={`${membership} ${error === undefined}`} />}
     </>
   )
 }

@@ -5,7 +5,7 @@ import { base, settings } from '../api.js'
 
 const PENDING = 'infrabin.sign-in'
 const LOGGING_OUT = 'logging out'
-export const REDIRECT_URI = `${location.origin}${base}/ui`
+const REDIRECT_URI = `${location.origin}${base}/ui`
 
 export interface Session {
   user: string

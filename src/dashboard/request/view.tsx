@@ -9,9 +9,9 @@ import { Field, Form, Select, type Values } from '../forms.js'
 import { useAction } from '../hooks.js'
 import { Badge, Card, Code, Facts, Problem, Tabs, toneOfStatus } from '../parts.js'
 import { type Answer, exchange } from './exchange.js'
-import { provider, REDIRECT_URI, returning } from './oidc.js'
+import { provider, returning } from './oidc.js'
 
-function SignIn({ onChange }: { onChange: () => void }): VNode {
+function SignIn({ onChange }: { onChange: () => void }): VNode | null {
   const action = useAction()
   const run = (work: () => Promise<void> | undefined) => (): void =>
     action.run(async () => work()?.finally(onChange))
@@ -20,14 +20,7 @@ function SignIn({ onChange }: { onChange: () => void }): VNode {
     [],
   )
 
-  if (!provider) {
-    return (
-      <p class="hint">
-        To test authentication at a gateway, set <code>OIDC_ISSUER</code> and allow{' '}
-        <code>{REDIRECT_URI}</code> as a redirect URI. You can then sign in here and send the token.
-      </p>
-    )
-  }
+  if (!provider) return null
   const { session } = provider
   const buttons = session ? (
     <>

@@ -1,107 +1,99 @@
-import { base } from '../api.js'
+import { keepRate, MAX_LAG_MS, RunningClock } from '../../watch/pace.js'
+import { Recording } from './recording.js'
+import { measure, TIMEOUT_MS } from './request.js'
 
-/** How many of the latest requests are kept. */
-export const WINDOW = 300
-/** Whole columns of the strip at either of its heights, so that a square keeps its row. */
-const DROPPED_AT_ONCE = 12
-/** A browser opens six connections to a host, and the other views need one. */
+/** A browser opens six connections to a host. The controls need one, or a hang could not be undone. */
 const MAX_IN_FLIGHT = 5
-const TIMEOUT_MS = 10_000
+const CHECK_MS = 500
 
-export type Dimension = 'version' | 'pod' | 'zone'
-
-export interface Result extends Record<Dimension, string | null> {
-  /** Null when no answer came. */
-  status: number | null
-  failed: boolean
-  ms: number
-}
-
-export interface Sample {
-  at: number
-  /** Undefined while the request is under way. */
-  result?: Result
-}
-
-async function measure(path: string, cookies: boolean): Promise<Result> {
-  const started = performance.now()
-  let response: Response | undefined
-  let complete = false
-  try {
-    const credentials = cookies ? 'same-origin' : 'omit'
-    response = await fetch(base + path, {
-      cache: 'no-store',
-      credentials,
-      signal: AbortSignal.timeout(TIMEOUT_MS),
-    })
-    await response.body?.pipeTo(new WritableStream())
-    complete = true
-  } catch {}
-  const header = (name: string): string | null => response?.headers.get(`x-infrabin-${name}`) ?? null
-  const status = response?.status ?? null
-  const failed = !complete || status === null || status >= 400
-  return {
-    status,
-    failed,
-    ms: performance.now() - started,
-    version: header('version'),
-    pod: header('pod'),
-    zone: header('zone'),
-  }
-}
+const SLOWED = 'the browser slowed this tab'
 
 /** Sends requests at a steady rate. It outlives its view, so that a change made in another one shows afterwards. */
 class Sampler {
-  samples: Sample[] = []
+  recording = new Recording()
   path = '/ping'
-  rate = 5
+  rate = 10
   /** A sticky cookie pins every request to one pod, and a sign-in cookie may be the only way in. */
   cookies = true
-  /** Turns that passed without a request, because too many were unanswered. */
-  skipped = 0
   started = false
-  private timer: number | undefined
+  /** The axis stands still from then, so that it can be read. */
+  pausedAtMs: number | undefined
+  private sending: AbortController | undefined
+  private idle: { sinceMs: number; reason: string } | undefined
   private inFlight = 0
 
-  get running(): boolean {
-    return this.timer !== undefined
+  constructor() {
+    document.addEventListener('visibilitychange', () => this.started && this.settle())
   }
 
-  start(): void {
-    this.stop()
+  startOver(): void {
+    this.sending?.abort()
+    this.sending = this.idle = undefined
+    this.recording = new Recording()
     this.started = true
-    this.timer = window.setInterval(() => void this.sendOne(), 1000 / this.rate)
-    this.changed()
+    this.setPaused(false)
   }
 
-  stop(): void {
-    clearInterval(this.timer)
-    this.timer = undefined
-    this.changed()
+  setPaused(paused: boolean): void {
+    this.pausedAtMs = paused ? performance.now() : undefined
+    this.settle()
   }
 
-  clear(): void {
-    this.samples = []
-    this.skipped = 0
-    this.changed()
-  }
-
-  private async sendOne(): Promise<void> {
-    if (this.inFlight >= MAX_IN_FLIGHT) {
-      this.skipped++
-      return this.changed()
+  /** A hidden tab's timers fire once a second or once a minute, which can neither keep a rate nor time a stall. */
+  private settle(): void {
+    if (this.idle) this.recording.addGap(this.idle.sinceMs, this.idle.reason)
+    const reason = this.pausedAtMs ? 'paused' : document.hidden ? 'the tab was hidden' : undefined
+    this.idle = reason ? { sinceMs: performance.now(), reason } : undefined
+    if (!reason) this.sending ??= this.run()
+    else if (this.sending) {
+      this.recording.interrupt()
+      this.sending.abort()
+      this.sending = undefined
     }
-    const sample: Sample = { at: Date.now() }
-    if (this.samples.length === WINDOW) this.samples.splice(0, DROPPED_AT_ONCE)
-    this.samples.push(sample)
-    this.inFlight++
-    sample.result = await measure(this.path, this.cookies)
-    this.inFlight--
-    this.changed()
+    dispatchEvent(new Event('traffic'))
   }
 
-  private changed(): void {
-    dispatchEvent(new Event('traffic'))
+  private run(): AbortController {
+    const { recording } = this
+    const controller = new AbortController()
+    const clock = new RunningClock()
+    let checked = { atMs: performance.now(), ranMs: clock.stopwatch() }
+    let dueMs = performance.now()
+
+    // A visible tab stands still too, as in a laptop's sleep or on a starved machine.
+    const checkClock = (): void => {
+      const passedMs = performance.now() - checked.atMs
+      if (passedMs < CHECK_MS) return
+      const lostMs = passedMs - checked.ranMs()
+      if (lostMs > CHECK_MS) recording.addGap(checked.atMs, SLOWED)
+      if (lostMs > TIMEOUT_MS) recording.interrupt()
+      checked = { atMs: performance.now(), ranMs: clock.stopwatch() }
+      dispatchEvent(new Event('traffic'))
+    }
+    const due = (): void => {
+      checkClock()
+      if (this.inFlight < MAX_IN_FLIGHT) void this.sendOne(clock.stopwatch())
+      else recording.addGap(dueMs, `${MAX_IN_FLIGHT} requests were waiting, and a browser can send no more`)
+      dueMs = performance.now()
+    }
+    const timer = setInterval(checkClock, CHECK_MS / 4)
+    void keepRate(this.rate, Number.POSITIVE_INFINITY, { due, missed: checkClock }, controller.signal).then(
+      () => {
+        clearInterval(timer)
+        clock.stop()
+      },
+    )
+    return controller
+  }
+
+  private async sendOne(waitedMs: () => number): Promise<void> {
+    const ended = this.recording.sent(waitedMs)
+    this.inFlight++
+    const outcome = await measure(this.path, this.cookies)
+    this.inFlight--
+    // Time in which this tab stood still is not the service's latency, nor its timeout.
+    const lostMs = outcome.latencyMs - waitedMs()
+    ended(lostMs > Math.max(MAX_LAG_MS, outcome.latencyMs / 2) ? undefined : outcome)
   }
 }
 

@@ -1,4 +1,5 @@
 import t from 'tap'
+import { fleetOf } from '../../support/fleet.js'
 import { httpServer } from '../../support/servers.js'
 import { serve } from '../../support/service.js'
 import { until } from '../../support/until.js'
@@ -56,4 +57,17 @@ t.test('unlock, create, watch, inspect, copy, replay and delete', async (t) => {
   t.equal((await stored())[0].id, copy.id, 'the one that was being looked at is gone, not the newest')
   await press(page, 'Delete bin')
   t.ok(await until(async () => (await pod.request('/bins', AUTHORIZED)).json.bins.length === 0))
+})
+
+t.test("another pod's bin is read through the relay, large and binary requests too", async (t) => {
+  const [a, b] = await fleetOf(t, [{}, {}])
+  await b.post('/bins', { id: 'far' })
+  await b.request('/b/far/large', { method: 'POST', body: 'x'.repeat(2 ** 21) })
+  const page = await browse(t, `${a.url}/ui#bins/far`)
+  await shows(t, page.getByText('too large to relay. Port-forward to b'))
+  await b.request('/b/far/binary', { method: 'POST', body: Buffer.from([0xff, 0xfe, 0x41]) })
+  await press(page, 'curl')
+  await shows(t, page.locator('.inspector pre').filter({ hasText: /377.376A|\/\/5B/ }))
+  await press(page, 'Delete request')
+  t.ok(await until(async () => (await b.request('/bins/far')).json.count === 1))
 })

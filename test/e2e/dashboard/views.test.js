@@ -23,6 +23,8 @@ t.test('Diagnose draws the waterfall and gives the hint, with a user from htpass
 
 t.test('Request sends a form and shows what arrived', async (t) => {
   const page = await browse(t, `${(await serve(t)).url}/ui#request`)
+  await shows(t, page.getByLabel('Headers'))
+  t.notMatch(await page.locator('main').textContent(), /OIDC|OpenID|sign in/i)
   await page.getByLabel('Headers').fill('X-Canary: always\nHost: other')
   await page.locator('[name=kind]').selectOption('multipart')
   await page.getByLabel('Fields').fill('colour=green')
@@ -63,6 +65,11 @@ t.test('every view fits a phone, follows its dark mode and loads nothing from el
     await page.goto(`${pod.url}/ui#${view}`)
     await shows(t, page.locator(ready))
     t.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360, view)
+    if (view !== 'traffic') continue
+    const edges = await page
+      .locator('.shares td')
+      .evaluateAll((cells) => cells.map((cell) => cell.getBoundingClientRect().right))
+    t.ok(Math.max(...edges) <= 360, 'errors and latency are on screen')
   }
   const loaded = await page.evaluate(() =>
     performance.getEntriesByType('resource').map(({ name }) => new URL(name).origin),

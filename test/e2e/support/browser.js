@@ -7,13 +7,24 @@ const FLAGS = [
   '--disable-background-networking',
   '--disable-component-update',
   '--disable-sync',
-  // No name resolves, so neither the browser nor a page reaches anything but the test's own servers.
-  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
 ]
+
+/** Leads to 127.0.0.1, but like a cluster's address is no secure context. */
+export const PLAIN_HOST = 'gateway.test'
+
+/** Nothing else resolves, so neither the browser nor a page reaches anything but the test's own servers. */
+function resolverRules(url) {
+  const { hostname } = new URL(url)
+  const own = hostname === PLAIN_HOST ? `MAP ${PLAIN_HOST} 127.0.0.1` : `EXCLUDE ${hostname}`
+  return `--host-resolver-rules=${own}, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1`
+}
 
 /** A page in a real Chromium, until the test ends. A script error or a breach of the page's policy fails the test. */
 export async function browse(t, url, options = {}) {
-  const browser = await chromium.launch({ executablePath: tool('chromium'), args: FLAGS })
+  const browser = await chromium.launch({
+    executablePath: tool('chromium'),
+    args: [...FLAGS, resolverRules(url)],
+  })
   t.teardown(() => browser.close())
   const page = await (await browser.newContext(options)).newPage()
   page.on('pageerror', (error) => t.fail(`the page threw: ${error.stack}`))
