@@ -55,10 +55,12 @@ export function useAction(): Action {
   const run = (work: () => Promise<unknown>): void => {
     if (state.busy) return
     setState({ busy: true })
-    work().then(
-      () => setState({ busy: false }),
-      (error) => setState({ busy: false, error: messageOf(error) }),
-    )
+    Promise.resolve()
+      .then(work)
+      .then(
+        () => setState({ busy: false }),
+        (error) => setState({ busy: false, error: messageOf(error) }),
+      )
   }
   return { ...state, run }
 }

@@ -60,8 +60,8 @@ export class Recording {
   }
 
   addGap(fromMs: number, reason: string): void {
-    const [last, toMs] = [this.gaps.at(-1), performance.now()]
-    if (last?.reason === reason && fromMs <= last.toMs + 1) last.toMs = toMs
+    const [last, toMs] = [this.gaps.findLast((gap) => gap.reason === reason), performance.now()]
+    if (last && fromMs <= last.toMs + 1) last.toMs = toMs
     else keepLatest(this.gaps, { fromMs, toMs, reason })
   }
 

@@ -87,13 +87,17 @@ class Sampler {
   }
 
   private async sendOne(waitedMs: () => number): Promise<void> {
-    const ended = this.recording.sent(waitedMs)
+    const { recording, sending } = this
+    const sentMs = performance.now()
+    const ended = recording.sent(waitedMs)
     this.inFlight++
     const outcome = await measure(this.path, this.cookies)
     this.inFlight--
     // Time in which this tab stood still is not the service's latency, nor its timeout.
     const lostMs = outcome.latencyMs - waitedMs()
-    ended(lostMs > Math.max(MAX_LAG_MS, outcome.latencyMs / 2) ? undefined : outcome)
+    const isTimed = lostMs <= Math.max(MAX_LAG_MS, outcome.latencyMs / 2)
+    if (!isTimed && sending === this.sending) recording.addGap(sentMs, SLOWED)
+    ended(isTimed ? outcome : undefined)
   }
 }
 

@@ -18,6 +18,7 @@ export async function drivesTheDashboard(t, gatewayUrl, pods, service = 'http://
   await page.getByRole('combobox', { name: 'Colour by' }).selectOption('pod')
   for (const { name } of pods) await shows(t, page.getByRole('rowheader', { name, exact: true }))
   await inject(page, 'zone zone-2', { Status: '503' })
+  await shows(t, page.locator('.timeline').getByTitle('zone zone-2: status 503').getByText('1'))
   const incident = event(page, /incident of .* x 503.*; zone zone-2 failed/)
   await shows(t, incident)
   await press(page, 'Undo zone zone-2: status 503')

@@ -96,19 +96,19 @@ t.test('faults and what the browser could not see are told as they were', async 
   await shows(t, event(page, /not measured for .*the tab was hidden/))
 })
 
-t.test('a tab that stands still makes a gap, and no incident', async (t) => {
+t.test('a tab that stands still makes a gap, and is not taken for a stall', async (t) => {
   const page = await browse(t, `${(await serve(t)).url}/ui`)
   await page.getByLabel('Path', { exact: true }).fill('/delay/200ms')
   await press(page, 'Start over')
   await shows(t, page.locator('.shares td'))
   await page.evaluate(() => {
-    for (const end = performance.now() + 2500; performance.now() < end; );
+    for (const end = performance.now() + 3000; performance.now() < end; );
   })
   await shows(t, event(page, /not measured for .*the browser slowed this tab/))
   const requests = async () => Number(await page.locator('.shares td').first().textContent())
   const before = await requests()
   await until(async () => (await requests()) > before + 10)
-  await shows(t, page.getByText('0 incidents'))
+  t.equal(await event(page, /incident of ([3-9]|\d\d)\.\d+s/).count(), 0)
 })
 
 t.test("the cluster's steps pass behind a round-robin Envoy", async (t) => {

@@ -4,8 +4,9 @@ export function event(page, hasText) {
 }
 
 /** What the marks on the axis say, oldest first. */
-export function marks(page) {
-  return page.locator('.timeline > .mark').evaluateAll((all) => all.map(({ title }) => title))
+export async function marks(page) {
+  const listed = event(page).filter({ has: page.locator('.mark') })
+  return (await listed.locator('span').allTextContents()).reverse()
 }
 
 /** Sends the fault form, with `fields` by their labels. It lasts longer than any test. */
