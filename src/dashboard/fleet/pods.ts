@@ -1,4 +1,3 @@
-import { useRef } from 'preact/hooks'
 import type { Fleet, FleetPod, Placement } from '../../plugins/fleet/schemas.js'
 import { api } from '../api.js'
 import { type Loaded, useLoad } from '../hooks.js'
@@ -31,9 +30,12 @@ function withLastKnown(pods: FleetPod[], before: FleetPod[]): FleetPod[] {
 
 export type LoadedFleet = Loaded<Fleet> & { pods: FleetPod[] }
 
+/** It outlives each view, so that a pod which dies between two keeps its name. */
+let known: FleetPod[] = []
+
 export function useFleet(everyMs = 2000): LoadedFleet {
   const loaded = useLoad((signal) => api<Fleet>('/fleet', { signal }), everyMs)
-  const known = useRef<FleetPod[]>([])
-  known.current = byPlace(withLastKnown(loaded.value?.pods ?? [], known.current))
-  return { ...loaded, pods: known.current }
+  if (!loaded.value) return { ...loaded, pods: [] }
+  known = byPlace(withLastKnown(loaded.value.pods, known))
+  return { ...loaded, pods: known }
 }

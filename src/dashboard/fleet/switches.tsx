@@ -36,7 +36,7 @@ export function Switches({ target, fleet, span, run }: Props): VNode | null {
         {label}
         {target.pods.length > 1 && (
           <small>
-            {passing} of {target.pods.length}
+            {passing}/{target.pods.length}
           </small>
         )}
       </button>
