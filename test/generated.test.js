@@ -2,8 +2,10 @@ import { createSocket } from 'node:dgram'
 import { once } from 'node:events'
 import { request as httpRequest } from 'node:http'
 import { createServer } from 'node:net'
+import { join } from 'node:path'
 import fc from 'fast-check'
 import t from 'tap'
+import { tempFile } from './support/files.js'
 import { requestsFor } from './support/generated-requests.js'
 import { SEEDED } from './support/properties.js'
 import { serve } from './support/service.js'
@@ -21,6 +23,9 @@ const CONFINED = {
   MAX_LOAD_DURATION: '20ms',
   MAX_LOAD_MEMORY: '1MiB',
   POD_NAME: 'KNOWN',
+  ZONE: 'KNOWN',
+  APP_VERSION: 'KNOWN',
+  CHECKS_DIR: join(tempFile(t, 'steps: [{ wait: 0 }]', 'KNOWN.yaml'), '..'),
 }
 
 /** These answer with the status that the request chose, and no message. */

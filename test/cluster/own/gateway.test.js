@@ -4,6 +4,7 @@ import t from 'tap'
 import { BLOCKS, looksAsShown, terminal } from '../support/manual.js'
 import { eventually, namespace } from '../support/namespace.js'
 import { losesNothingInRestart } from '../support/rolling-restart.js'
+import { drivesTheDashboard } from './dashboard.js'
 
 const GATEWAY = 'http://edge.envoy-gateway-system'
 
@@ -12,6 +13,9 @@ t.test('behind Envoy Gateway', async (t) => {
   const { cwd, launch, run, follow } = terminal(t)
   const [{ commands, shown }] = BLOCKS.get("docs/guides/canary.md: Check a canary's split")
   const [applyGateway, install, helmTest] = commands
+
+  const gatewayAddress = async () =>
+    (await run('kubectl -n envoy-gateway-system get service edge -o jsonpath={.spec.clusterIP}'))[0]
 
   /** A true split fails by chance up to once in 1,000 runs, so a failure of that alone gets a second draw. */
   async function test() {
@@ -55,6 +59,10 @@ t.test('behind Envoy Gateway', async (t) => {
     await losesNothingInRestart(t, ns, client, GATEWAY)
   })
 
+  t.test('the dashboard, in Chromium', async (t) =>
+    drivesTheDashboard(t, `http://${await gatewayAddress()}`, await ns.pods()),
+  )
+
   t.test('/diagnose names the missing backend of a route', async (t) => {
     const rules = [{ matches: [{ path: { value: '/lost' } }], backendRefs: [{ name: 'absent', port: 80 }] }]
     const spec = { parentRefs: [{ name: 'edge' }], rules }
@@ -71,8 +79,7 @@ t.test('behind Envoy Gateway', async (t) => {
   })
 
   t.test("a vendor's tutorial", async (t) => {
-    const { spec } = JSON.parse((await run('kubectl -n envoy-gateway-system get service edge -o json'))[0])
-    const reader = terminal(t, { GATEWAY: spec.clusterIP })
+    const reader = terminal(t, { GATEWAY: await gatewayAddress() })
     for (const { commands, shown } of BLOCKS.get("docs/guides/tutorial.md: Follow a vendor's tutorial")) {
       if (!shown) await reader.run(...commands)
       else {

@@ -1,5 +1,6 @@
 import t from 'tap'
 import { HeldMemory, RANK } from '../../../dist/core/request/held-memory.js'
+import { HTTP2_BYTES } from '../../../dist/server/connections.js'
 import { rawSocket } from '../../support/client.js'
 import { grpcClients, unary } from '../../support/grpc.js'
 import { http2Client } from '../../support/http2-client.js'
@@ -34,10 +35,17 @@ t.test(
     t.equal((await post('/faults', { status: 500, match: { path: '/x' } })).status, 201)
     t.equal((await unary(health, 'Check', {})).code, 'OK')
     client.session.destroy()
-    await until(() => held.bytes === 0)
+    await until(() => held.bytes < LIMIT / 2)
     t.equal((await request('/headers')).status, 200)
   },
 )
+
+t.test('idle HTTP/2 connections count, and the oldest are closed', async (t) => {
+  const { h2, request, held } = await start(t)
+  const [first] = times(20, () => h2())
+  await until(() => first.session.destroyed && held.bytes <= LIMIT * 1.125)
+  t.equal((await request('/healthcheck/liveness')).status, 200)
+})
 
 t.test('headers count, and large heads leave room for ordinary requests', async (t) => {
   const { h2, request, held } = await start(t)
@@ -129,7 +137,7 @@ t.test('the default has room for 10,000 requests with the headers of a mesh', as
   const { app, ports } = await serve(t, { H2C_PORT: '0' })
   const headers = Object.fromEntries(times(24, (_, i) => [`x-header-${i}`, 'x'.repeat(80)]))
   http2Client(t, `http://127.0.0.1:${ports.h2c}`).open('/delay/100', headers)
-  const each = await until(() => app.held.bytes)
+  const each = await until(() => Math.max(0, app.held.bytes - HTTP2_BYTES))
   t.ok(each * 10_000 < app.config.MAX_HELD_SIZE, `${each} bytes each`)
 })
 
