@@ -25,7 +25,7 @@ const CONFINED = {
   POD_NAME: 'KNOWN',
   ZONE: 'KNOWN',
   APP_VERSION: 'KNOWN',
-  CHECKS_DIR: join(tempFile(t, 'steps: [{ wait: 0 }]', 'KNOWN.yaml'), '..'),
+  CHECKS_DIR: join(tempFile(t, 'steps: [{ wait: 0 }]', 'lo.yaml'), '..'),
 }
 
 /** These answer with the status that the request chose, and no message. */

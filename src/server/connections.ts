@@ -80,7 +80,6 @@ const SEARCH_LIMIT = 256
 export const [TLS_BYTES, HTTP2_BYTES] = [48 * 1024, 40 * 1024]
 
 class Connection implements Holder {
-  readonly rank = RANK.open
   readonly since = performance.now()
 
   constructor(
@@ -88,6 +87,11 @@ class Connection implements Holder {
     private readonly socket: Socket,
     public protocol: Protocol,
   ) {}
+
+  /** An idle one is cut first, since that loses no work. */
+  get rank(): number {
+    return this.protocol.isIdle() ? RANK.refused : RANK.open
+  }
 
   size(): number {
     return this.port.bytesEach + Math.min(this.protocol.buffered?.() ?? 0, MAX_BUFFERS)

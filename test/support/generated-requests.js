@@ -15,7 +15,7 @@ const GOOD = [
   [/^type$/, ['A', 'srv']],
   [/^start_at$/, ['2999-01-01T00:00:00Z']],
   [/^name$/, ['HOST', 'lo', 'lo0', 'backend.test']],
-  [/^(id|request|pod)$/, ['KNOWN']],
+  [/^(id|request|pod|zone|version)$/, ['KNOWN']],
 ]
 
 const NEARLY = fc.oneof(

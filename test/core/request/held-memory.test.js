@@ -20,22 +20,24 @@ async function start(t, env) {
 t.test(
   'when it is full, open routes and calls are refused, and probes and control routes are not',
   async (t) => {
-    const { h2, held, request, post, ports } = await start(t)
+    // Large enough that one more connection stays within the eighth by which it may be passed.
+    const limit = 2 ** 20
+    const { h2, held, request, post, ports } = await start(t, { MAX_HELD_SIZE: String(limit) })
     const { echo, health } = grpcClients(t, ports.grpc)
     const client = h2()
-    while (held.bytes < LIMIT) {
+    while (held.bytes < limit) {
       const before = held.bytes
       client.open('/delay/100')
       await until(() => held.bytes > before, 'the request', 30_000, 1)
     }
-    t.match(await request('/headers'), { status: 503, text: /256 KiB \(MAX_HELD_SIZE\)/ })
+    t.match(await request('/headers'), { status: 503, text: /1 MiB \(MAX_HELD_SIZE\)/ })
     t.match(await client.call('/headers'), { status: 503, text: /MAX_HELD_SIZE/ })
     t.match(await unary(echo, 'Unary', {}), { code: 'RESOURCE_EXHAUSTED', details: /MAX_HELD_SIZE/ })
     t.equal((await request('/healthcheck/liveness')).status, 200)
     t.equal((await post('/faults', { status: 500, match: { path: '/x' } })).status, 201)
     t.equal((await unary(health, 'Check', {})).code, 'OK')
     client.session.destroy()
-    await until(() => held.bytes < LIMIT / 2)
+    await until(() => held.bytes < limit / 2)
     t.equal((await request('/headers')).status, 200)
   },
 )
