@@ -16,10 +16,9 @@ function settingTables() {
   return Object.entries(SECTIONS).map(([title, section]) =>
     table(
       title,
-      ['Variable', 'Kind', 'Default', 'Meaning'],
-      settingsOf(section).map(([name, { kind, default: fallback, description }]) => [
+      ['Variable', 'Default', 'Meaning'],
+      settingsOf(section).map(([name, { default: fallback, description }]) => [
         `\`${name}\``,
-        kind.name,
         fallback ? `\`${fallback}\`` : '',
         description,
       ]),
@@ -27,9 +26,19 @@ function settingTables() {
   )
 }
 
-function inputs(label, schema) {
-  const names = Object.keys((schema?.items ?? schema)?.properties ?? {}).map((name) => `\`${name}\``)
-  return names.length > 0 ? [`${label}${schema.items ? ', a list of' : ''}: ${names.join(', ')}`] : []
+const fieldsOf = (schema) =>
+  Object.keys((schema?.items ?? schema)?.properties ?? {}).map((name) => `\`${name}\``)
+
+/** A body that takes every field of the query lists only what it adds. */
+function inputs({ querystring, body }) {
+  const [query, fields] = [fieldsOf(querystring), fieldsOf(body)]
+  const takesQuery = query.length > 0 && query.every((name) => fields.includes(name))
+  const lists = takesQuery
+    ? { 'Query or body': query, 'Body only': fields.filter((name) => !query.includes(name)) }
+    : { Query: query, [body?.items ? 'Body, a list of' : 'Body']: fields }
+  return Object.entries(lists).flatMap(([label, names]) =>
+    names.length > 0 ? [`${label}: ${names.join(', ')}`] : [],
+  )
 }
 
 async function routeTables() {
@@ -47,7 +56,7 @@ async function routeTables() {
         .map(({ methods, url, access, schema }) => [
           `\`${methods.length > 5 ? 'ANY' : methods.join(', ')} ${url}\``,
           access,
-          [schema.summary, ...inputs('Query', schema.querystring), ...inputs('Body', schema.body)].join('. '),
+          [schema.summary, ...inputs(schema)].join('. '),
         ]),
     ),
   )

@@ -78,7 +78,7 @@ async function installed(t, ...specs) {
     'tsconfig.json': JSON.stringify(TSCONFIG),
     'consumer.ts': CONSUMER,
     'scenario.yaml': 'steps: [{ request: { path: /fibonacci/10 }, expect: { json: { response: 55 } } }]',
-    'manual.test.js': documented('testing.md', 'js')[0],
+    'manual.test.js': documented('test-kit.md', 'js')[0],
   })
   await run(
     t,
