@@ -1,10 +1,10 @@
 import { brotliDecompressSync, unzipSync } from 'node:zlib'
 import { CookieJar } from 'tough-cookie'
 import { codeOf, InputError, messageOf } from '../lib/errors.js'
-import { type HeaderPairs, headerValue, overlay } from '../lib/http.js'
+import { type HeaderPairs, headerValue, overlay, pairsOf } from '../lib/http.js'
 import { parseJson } from '../lib/json.js'
 import { formatSize } from '../lib/sizes.js'
-import type { Dialer } from '../outbound/dialer.js'
+import { type Dialer, tlsFor } from '../outbound/dialer.js'
 import { exchange, fetchAnswer, type Message } from '../outbound/http-client.js'
 import type { TlsOptions } from '../outbound/sockets.js'
 
@@ -86,6 +86,8 @@ export class Answer {
   }
 }
 
+const NO_BODY = { body: Buffer.alloc(0), truncated: false }
+
 const MAX_COOKIES = 180
 
 /** A cookie jar with a browser's rules, and its limit on their number. */
@@ -138,17 +140,24 @@ function withCookies(message: Message, cookies: Cookies): HeaderPairs {
   return value ? overlay(headers, [['Cookie', value]]) : headers
 }
 
-/** One call, on a new connection so that each is balanced afresh. Rejects with an `OutboundError` if nothing answers. */
-export async function send(call: Call, dial: Dialer, cookies: Cookies, stop?: AbortSignal): Promise<Answer> {
-  const { ca, rejectUnauthorized } = call.tls
+/**
+ * One call, on a new connection so that each is balanced afresh. Rejects with an `OutboundError` without a whole
+ * answer. `onHead` sees who answered, even if the body then breaks off.
+ */
+export async function send(
+  call: Call,
+  dial: Dialer,
+  cookies: Cookies,
+  stop?: AbortSignal,
+  onHead?: (head: Answer) => void,
+): Promise<Answer> {
   let site = call.url
   const answer = await fetchAnswer(
     { ...call, signal: stop, maxBody: MAX_BODY_BYTES },
     async (message, signal) => {
-      // A client certificate and a server name were given for the first origin.
-      const tls = message.url.origin === call.url.origin ? call.tls : { ca, rejectUnauthorized }
-      const socket = await dial(message.url, tls, signal)
+      const socket = await dial(message.url, tlsFor(message.url, call), signal)
       const response = await exchange(socket, { ...message, headers: withCookies(message, cookies) }, signal)
+      onHead?.(new Answer(response.statusCode ?? 0, pairsOf(response.rawHeaders), NO_BODY, new Map()))
       site = siteOf(message)
       cookies.store(site, response.headers['set-cookie'])
       return response

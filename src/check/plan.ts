@@ -17,7 +17,7 @@ import { isText, OutlineSchema, type Request, type Step, StepSchema } from './sc
 import { parseSelector, type Selector } from './selector.js'
 import { planTraffic, type TrafficPlan } from './traffic.js'
 import { VARIABLE_NAME, Variables } from './variables.js'
-import { cannotFail } from './warnings.js'
+import { cannotFail, neverStalls } from './warnings.js'
 
 const REPEAT = integer(1, 100_000)
 const CONCURRENCY = integer(1, 100)
@@ -99,14 +99,18 @@ export function planStep(step: Step, context: StepContext): PlannedStep {
     throw new SchemaError(['request'], 'is required, unless the step has traffic, connect or only a wait')
 
   const round = request && planRound(step, request, context)
+  const background = traffic && planTraffic(traffic, expect, context)
   return {
     waitMs,
     withinMs: within === undefined ? undefined : atField(['within'], () => parseSpan(String(within))),
     round,
-    traffic: traffic && planTraffic(traffic, expect, context),
+    traffic: background,
     connect: connect && planConnect(connect, expect, context),
     saves: Object.entries(step.save ?? {}).map(parseSave),
-    warnings: cannotFail(expect, round?.call.timeoutMs),
+    warnings: [
+      ...cannotFail(expect, round?.call.timeoutMs),
+      ...(background ? neverStalls(background.options) : []),
+    ],
   }
 }
 

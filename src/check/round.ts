@@ -47,14 +47,23 @@ export async function runRound(round: Round, session: Session, signal: AbortSign
   let last: Answer | undefined
   let firstRejected: Answer | undefined
 
+  // An error from a pod is still an answer from it.
+  const seeSender = (answer: Answer): void => {
+    for (const { header, see } of evaluators) if (header && answer.header(header) !== undefined) see(answer)
+  }
   const sendOne = async (): Promise<void> => {
     sent++
     session.requests++
     const cookies = cookiesFor(round, session)
     const started = performance.now()
-    const answer = await send(call, session.dial, cookies, signal).catch((error: unknown) => {
+    let head: Answer | undefined
+    const keepHead = (latest: Answer): void => {
+      head = latest
+    }
+    const answer = await send(call, session.dial, cookies, signal, keepHead).catch((error: unknown) => {
       if (signal.aborted || !(error instanceof OutboundError)) throw error
       unanswered++
+      if (head) seeSender(head)
       errors.add(`no answer: ${error.message} (${error.code})`)
     })
     durations.push(elapsedMs(started))
@@ -64,8 +73,7 @@ export async function runRound(round: Round, session: Session, signal: AbortSign
       for (const evaluator of evaluators) evaluator.see(answer)
       return
     }
-    // An error from a pod is still an answer from it.
-    for (const { header, see } of evaluators) if (header && answer.header(header) !== undefined) see(answer)
+    seeSender(answer)
     firstRejected ??= answer
     const pod = answer.header('x-infrabin-pod')
     errors.add(pod ? `${answer.status} from ${pod}` : String(answer.status))

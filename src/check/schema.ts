@@ -42,7 +42,7 @@ const Request = Closed({
 })
 
 const Traffic = Closed({
-  ...Type.Omit(Request, ['follow_redirects', 'cookies']).properties,
+  ...Type.Omit(Request, ['cookies']).properties,
   rate: Optional(Word),
   connections: Optional(Word),
   keep_alive: Flag,

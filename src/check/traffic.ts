@@ -7,6 +7,7 @@ import { atField, SchemaError } from '../lib/validation.js'
 import { parseShare } from '../lib/values.js'
 import type { Dialer } from '../outbound/dialer.js'
 import { judge, type Limits, NO_DROPS } from '../watch/limits.js'
+import { QUICK_START } from '../watch/stall-limit.js'
 import { CONNECTIONS, defaultRate, parseEndpoint, parseRate } from '../watch/target.js'
 import { Watch, type WatchOptions } from '../watch/watch.js'
 import { NOT_AN_ERROR } from './expectations.js'
@@ -42,9 +43,11 @@ function parseOptions(
 ): WatchOptions {
   const { rate, connections, keep_alive = false, stall, url, ...request } = written
   const count = optional('connections', connections, CONNECTIONS.parse)
-  const named = optional('url', url, (text) => parseEndpoint(text, count))
+  const forRequests = ['method', 'json', 'form', 'text', 'body', 'keep_alive', 'follow_redirects']
+  const option = status === NOT_AN_ERROR ? forRequests.find((name) => name in written) : 'expect.status'
+  const named = optional('url', url, (text) => parseEndpoint(text, count, option))
   const call = buildCall({ ...request, url: named?.url.href }, context)
-  const endpoint = named ?? parseEndpoint(call.url.href, count)
+  const endpoint = named ?? parseEndpoint(call.url.href, count, option)
   return {
     target: { ...call, ...endpoint, url: named ? call.url : endpoint.url, keepAlive: keep_alive, status },
     rate: optional('rate', rate, parseRate) ?? defaultRate(endpoint),
@@ -88,7 +91,7 @@ export class Traffic {
   static async start(plan: TrafficPlan, dial: Dialer, stop: AbortSignal): Promise<Traffic> {
     const traffic = new Traffic(plan, dial, stop)
     const { target, rate } = plan.options
-    const turns = Math.max(1, target.connections)
+    const turns = Math.max(QUICK_START, target.connections)
     await traffic.pause(LEAST_WARM_UP_MS)
     const isFlowing = (): boolean => traffic.watch.summary().requests >= turns
     await traffic.waitUntil(isFlowing, (turns * 1000) / rate + target.timeoutMs)

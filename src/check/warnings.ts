@@ -4,6 +4,7 @@ import { isObject } from '../lib/json.js'
 import { type Path, SchemaError } from '../lib/validation.js'
 import { parseShare } from '../lib/values.js'
 import { WHO } from '../lib/who.js'
+import type { WatchOptions } from '../watch/watch.js'
 import type { Expect, Matcher } from './schema.js'
 
 export const ALLOWS_EVERY_ERROR =
@@ -38,6 +39,11 @@ function* ofExpect(expect: Expect, timeoutMs: number): Generator<Warning> {
     const unit = /\d$/.test(String(limit)) ? `; a bare number is seconds, so write ${limit}ms` : ''
     if (ms > timeoutMs) yield [['latency', name], `cannot fail: ${lengths}${unit}`]
   }
+  if (/^\d{3,}$/.test(String(expect.max_incident)))
+    yield [
+      ['max_incident'],
+      `can hardly fail: a bare number is seconds; write ${expect.max_incident}ms, or add the s`,
+    ]
   yield* ofNames(expect)
   yield* ofMatcher(['body'], expect.body)
   for (const field of ['headers', 'cookies', 'json_path', 'latency'] as const)
@@ -45,6 +51,11 @@ function* ofExpect(expect: Expect, timeoutMs: number): Generator<Warning> {
   for (const field of ['headers', 'cookies', 'json_path'] as const)
     for (const [name, matcher] of Object.entries(expect[field] ?? {}))
       yield* ofMatcher([field, name], matcher)
+}
+
+export function neverStalls({ stallMs = 0, target }: WatchOptions): SchemaError[] {
+  const problem = `cannot be reached: the timeout is ${formatDuration(target.timeoutMs)}, and a bare number is seconds`
+  return stallMs > target.timeoutMs ? [new SchemaError(['traffic', 'stall'], problem)] : []
 }
 
 /** The expectations of a valid step that hold whatever happens, and so are probably not what was meant. */

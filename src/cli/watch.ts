@@ -75,9 +75,12 @@ function flagReader(given: Arguments<FlagName>) {
 
 function watchOptions(given: Arguments<FlagName>): WatchOptions {
   const flag = flagReader(given)
-  const endpoint = parseEndpoint(given.operand, flag('connections', CONNECTIONS.parse))
-  const unused = (['method', 'status', 'keep-alive'] as const).find((name) => given.has(name))
-  if (unused && endpoint.connections > 0) throw new InputError(`--${unused}: is not for held connections`)
+  const requestFlag = (['method', 'status', 'keep-alive'] as const).find((name) => given.has(name))
+  const endpoint = parseEndpoint(
+    given.operand,
+    flag('connections', CONNECTIONS.parse),
+    requestFlag && `--${requestFlag}`,
+  )
   const tls = {
     ca: given.get('ca'),
     cert: given.get('cert'),

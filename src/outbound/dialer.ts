@@ -16,6 +16,12 @@ const MAX_HOSTS = 100
 /** Opens a connection for a URL. `signal` closes it. */
 export type Dialer = (url: URL, tls: TlsOptions, signal: AbortSignal) => Promise<Socket>
 
+/** After a redirect: a client certificate and a server name were given for the first origin alone. */
+export function tlsFor(url: URL, first: { url: URL; tls: TlsOptions }): TlsOptions {
+  const { ca, rejectUnauthorized } = first.tls
+  return url.origin === first.url.origin ? first.tls : { ca, rejectUnauthorized }
+}
+
 /** On macOS and Windows, a VPN's and other scoped nameservers are known to the system's resolver alone. */
 function systemAddresses(host: string, signal: AbortSignal): Promise<string[]> {
   return new Promise((resolve, reject) => {

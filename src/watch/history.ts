@@ -1,47 +1,10 @@
-import { Histogram } from '../lib/percentiles.js'
 import { WHO, type Who, whoHeader } from '../lib/who.js'
 import { nameIn, type Outcome } from './groups.js'
 import { Incidents, type Judged, type Waiting } from './incidents.js'
 import { Outages } from './outages.js'
 import { Presence } from './presence.js'
+import { LEAST_STALL_MS, SLOW_START, StallLimit } from './stall-limit.js'
 import { keepLatest, type PodEvent, timeAt, type WatchEvent } from './summary.js'
-
-const LEAST_STALL_MS = 1000
-const MEDIANS_IN_A_STALL = 4
-const LEAST_SAMPLES = 20
-
-/** Learns how long this service usually takes, so that one which is always slow is not said to stall. */
-class StallLimit {
-  private readonly usual = new Histogram()
-  private firstAnswerMs: number | undefined
-  private fastestMs: number | undefined
-  /** Undefined until it is known. */
-  ms: number | undefined
-
-  constructor(private readonly given: number | undefined) {
-    this.ms = given
-  }
-
-  /** The limit, or the best guess at it. */
-  get best(): number {
-    return this.ms ?? this.estimate()
-  }
-
-  succeeded(sentMs: number, waitedMs: number): void {
-    this.firstAnswerMs ??= sentMs + waitedMs
-    this.fastestMs = Math.min(this.fastestMs ?? waitedMs, waitedMs)
-    // Requests from before the first answer may all have met a hang, and a stall must never become usual.
-    if (this.given !== undefined || sentMs < this.firstAnswerMs || waitedMs > (this.ms ?? waitedMs)) return
-    this.usual.add(waitedMs)
-    const { count } = this.usual
-    if (count >= LEAST_SAMPLES && (count < 100 || count % 100 === 0)) this.ms = this.estimate()
-  }
-
-  private estimate(): number {
-    const median = this.usual.percentiles()?.p50
-    return LEAST_STALL_MS + (median === undefined ? (this.fastestMs ?? 0) : MEDIANS_IN_A_STALL * median)
-  }
-}
 
 /** A request's place in the order sent. */
 export interface Sent {
@@ -64,8 +27,12 @@ export class History {
   private readonly podEvents: PodEvent[] = []
   private readonly presence = WHO.map((kind) => ({
     kind,
-    tracker: new Presence((name, event, atMs, away_ms) => {
-      if (event === 'left') this.incidents.left(kind, name, atMs)
+    // Blind to requests that nobody answered, so that an outage of everyone singles out no one.
+    amongAnswers: new Presence((name, event, atMs) => {
+      if (event === 'left') this.incidents.left(kind, name, atMs, true)
+    }),
+    overall: new Presence((name, event, atMs, away_ms) => {
+      if (event === 'left') this.incidents.left(kind, name, atMs, false)
       if (kind !== 'pod') return
       const change = {
         pod: name,
@@ -100,36 +67,50 @@ export class History {
     const who: Who = {}
     if (outcome) for (const kind of WHO) who[kind] = nameIn(outcome, whoHeader(kind))
     request.result = outcome ? { who, cause: outcome.error?.code, waitedMs } : null
-    if (outcome && !outcome.error) this.stall.succeeded(request.sentMs, waitedMs)
+    if (outcome && !outcome.error) this.stall.answered(waitedMs)
 
     for (const next of this.queue) {
-      if (next.result === undefined || this.needsStallLimit(next)) return
+      if (next.result === undefined || !this.learnStallLimit(next, SLOW_START)) return
       this.judge(next)
     }
   }
 
   /** Ends the run. A request that is still in flight counts if it has stalled. */
   finish(): void {
-    for (const request of this.queue) this.judge(request)
+    for (const request of this.queue) {
+      this.learnStallLimit(request, 0)
+      this.judge(request)
+    }
   }
 
   summary(nowMs: number) {
     return {
-      stall_ms: Math.round(this.stall.best),
+      stall_ms: Math.round(this.stall.ms),
       ...this.incidents.summary(this.waiting(nowMs)),
       ...this.outages.summary(this.startedAt),
       pod_events: this.podEvents.toSorted((a, b) => a.offset_ms - b.offset_ms),
     }
   }
 
-  private needsStallLimit({ result }: Sent): boolean {
-    const isSlow = result && result.cause === undefined && result.waitedMs > LEAST_STALL_MS
-    // The queue must stay short even if the service never answers again.
-    return Boolean(isSlow) && this.stall.ms === undefined && this.queue.size < 10_000
+  /**
+   * A slow answer near the start may be usual, or a hang. The requests that were sent after it came tell which, so this
+   * is false until `needed` of them have ended.
+   */
+  private learnStallLimit({ sentMs, result }: Sent, needed: number): boolean {
+    if (this.stall.isKnown || !result || result.cause !== undefined || result.waitedMs <= LEAST_STALL_MS)
+      return true
+    const later: Sent['result'][] = []
+    for (const each of this.queue)
+      if (each.sentMs >= sentMs + result.waitedMs && later.push(each.result) === SLOW_START) break
+    if (later.filter((each) => each !== undefined).length < needed) return false
+    this.stall.learnFromLater(
+      later.flatMap((each) => (each && each.cause === undefined ? [each.waitedMs] : [])),
+    )
+    return true
   }
 
   private waiting(nowMs: number): Waiting | undefined {
-    const limitMs = this.stall.best
+    const limitMs = this.stall.ms
     const stalled = [...this.queue].filter(
       ({ result, waitedMs }) => result === undefined && waitedMs() > limitMs,
     )
@@ -141,13 +122,17 @@ export class History {
     const { sentMs, result } = request
     if (result === null) return
     const waitedMs = result?.waitedMs ?? request.waitedMs()
-    const hasStalled = result?.cause === undefined && waitedMs > this.stall.best
-    if (!result && !hasStalled) return
+    const lateUntilMs = waitedMs > this.stall.ms ? sentMs + waitedMs : undefined
+    if (!result && lateUntilMs === undefined) return
 
-    const stalledUntilMs = hasStalled ? sentMs + waitedMs : undefined
-    const judged: Judged = { sentMs, who: result?.who ?? {}, cause: result?.cause, stalledUntilMs }
+    const { who = {}, cause } = result ?? {}
+    const judged: Judged = { sentMs, who, cause, lateUntilMs }
+    if (cause === undefined && lateUntilMs === undefined) this.stall.good(waitedMs)
     if (result) this.outages.add(judged)
     this.incidents.add(judged)
-    for (const { kind, tracker } of this.presence) tracker.add(sentMs, judged.who[kind], stalledUntilMs)
+    for (const { kind, overall, amongAnswers } of this.presence) {
+      overall.add(sentMs, who[kind], lateUntilMs)
+      if (who[kind] !== undefined) amongAnswers.add(sentMs, who[kind], lateUntilMs)
+    }
   }
 }

@@ -10,8 +10,8 @@ export interface Judged {
   who: Who
   /** The status or system code of a failure. */
   cause?: string
-  /** For one that stalled: when it was answered, or when the watch gave up on it. */
-  stalledUntilMs?: number
+  /** For one that waited too long: when it ended, or when the watch did. Unless it failed too, it has stalled. */
+  lateUntilMs?: number
 }
 
 /** How often a lasting fault may be cut in two by a lucky run of good requests. */
@@ -23,8 +23,8 @@ const LONE_MS = 10_000
 /** With this many bad requests, the rate is known well enough to ask whether the one before them belongs. */
 const ENOUGH_TO_COMPARE = 5
 
-function isBad({ cause, stalledUntilMs }: Judged): boolean {
-  return cause !== undefined || stalledUntilMs !== undefined
+function isBad({ cause, lateUntilMs }: Judged): boolean {
+  return cause !== undefined || lateUntilMs !== undefined
 }
 
 class Incident {
@@ -38,6 +38,7 @@ class Incident {
   private lastBadMs = 0
   private firstGoodMs: number | undefined
   private stallEnds: number[] = []
+  private loneWaitEndMs: number | undefined
 
   constructor(readonly startMs: number) {}
 
@@ -45,9 +46,9 @@ class Incident {
     return this.causes.total
   }
 
-  /** One failure between successes has no length that could be measured. A stall has. */
+  /** One quick failure between successes has no length that could be measured. */
   get counts(): boolean {
-    return this.bad > 1 || this.stalled > 0
+    return this.bad > 1 || this.loneWaitEndMs !== undefined
   }
 
   /**
@@ -57,11 +58,11 @@ class Incident {
   get endMs(): number {
     const released = this.stallEnds.filter((ms) => ms >= this.lastBadMs)
     const stallEnd = released.reduce((a, b) => Math.min(a, b), released[0] ?? 0)
-    return Math.max(this.firstGoodMs ?? this.lastBadMs, stallEnd)
+    return Math.max(this.firstGoodMs ?? this.lastBadMs, stallEnd, this.loneWaitEndMs ?? 0)
   }
 
   add(request: Judged): void {
-    const { sentMs, who, cause, stalledUntilMs } = request
+    const { sentMs, who, cause, lateUntilMs } = request
     this.parties.add(who, cause !== undefined ? 'failed' : isBad(request) ? 'stalled' : 'good')
     if (!isBad(request)) {
       this.goodSince++
@@ -75,8 +76,9 @@ class Incident {
     this.goodSince = 0
     this.lastBadMs = sentMs
     this.firstGoodMs = undefined
-    if (stalledUntilMs === undefined) return
-    this.stallEnds.push(stalledUntilMs)
+    this.loneWaitEndMs = this.bad === 1 ? lateUntilMs : undefined
+    if (lateUntilMs === undefined || cause !== undefined) return
+    this.stallEnds.push(lateUntilMs)
     if (++this.stalled % 1000 === 0) this.stallEnds = this.stallEnds.filter((ms) => ms >= sentMs)
   }
 
@@ -138,8 +140,8 @@ export class Incidents {
   }
 
   /** A pod, a version or a place is found to have given its last answer at `lastSeenMs`. */
-  left(kind: WhoKind, name: string, lastSeenMs: number): void {
-    if (this.open && lastSeenMs <= this.open.endMs) this.open.parties.fellSilent(kind, name)
+  left(kind: WhoKind, name: string, lastSeenMs: number, othersAnswered: boolean): void {
+    if (this.open && lastSeenMs <= this.open.endMs) this.open.parties.fellSilent(kind, name, othersAnswered)
   }
 
   summary(waiting?: Waiting): Pick<Summary, Extract<keyof Summary, `incident${string}`>> {

@@ -50,11 +50,17 @@ function drops(summary: Summary, limit: number): Finding {
 }
 
 /** No limit holds for traffic that never worked, or that was mostly not sent. */
-function evidence({ requests, errors, skipped, error_causes }: Summary): Finding[] {
+function evidence(summary: Summary): Finding[] {
+  const { requests, errors, skipped, error_causes, connections, connections_established } = summary
   const lacking = (expected: string, actual: string): Finding[] => [
     { subject: 'traffic', passed: false, expected, actual },
   ]
   if (requests === errors) return lacking('a request that succeeds', error_causes[0]?.detail ?? 'none ended')
+  if (connections_established < connections)
+    return lacking(
+      `${connections} connections to be held`,
+      `${connections_established}; each opens at its first message`,
+    )
   if (skipped <= requests) return []
   return lacking('most requests to be sent', `${skipped} were skipped as this machine could not keep up`)
 }

@@ -7,6 +7,8 @@ type Counts = Omit<Party, 'singled_out'> & {
   who: Who
   /** Good answers since the last bad request. They belong to the incident only if it goes on. */
   since: number
+  /** It was silent while others answered. */
+  passedOver: boolean
 }
 
 /** The share of its requests that went badly. */
@@ -14,10 +16,29 @@ function harm({ answers, failed, stalled, silent }: Counts): number {
   return silent ? 1 : answers === 0 ? 0 : (failed + stalled) / answers
 }
 
-/** Whether `other` did far better than `party`, over enough answers to expect three bad ones. */
-function didBetter(other: Counts, party: Counts): boolean {
-  return other.answers * harm(party) >= 3 && harm(other) <= harm(party) / 4
+type Sample = [bad: number, answers: number]
+
+function sampleOf(parties: Counts[]): Sample {
+  const sum = (count: (party: Counts) => number): number =>
+    parties.reduce((all, each) => all + count(each), 0)
+  return [sum(({ failed, stalled }) => failed + stalled), sum(({ answers }) => answers)]
 }
+
+function logLikelihood([bad, answers]: Sample): number {
+  const term = (count: number): number => (count > 0 ? count * Math.log(count / answers) : 0)
+  return term(bad) + term(answers - bad)
+}
+
+/** Whether `a` did clearly worse than `b`, and so much so that luck has at most this `chance` (a likelihood-ratio test). */
+function didWorse(a: Sample, b: Sample, chance: number): boolean {
+  const evidence = logLikelihood(a) + logLikelihood(b) - logLikelihood([a[0] + b[0], a[1] + b[1]])
+  return a[0] * b[1] > 1.5 * b[0] * a[1] && Math.exp(-evidence) < chance
+}
+
+const without = (all: Sample, part: Sample): Sample => [all[0] - part[0], all[1] - part[1]]
+
+/** Naming someone takes strong evidence, and leaving a zone unnamed much less. */
+const [BLAME_CHANCE, DOUBT_CHANCE] = [0.001, 0.05]
 
 const MAX_LISTED = 20
 
@@ -43,9 +64,11 @@ export class Parties {
     this.unsettled.clear()
   }
 
-  fellSilent(kind: WhoKind, name: string): void {
+  fellSilent(kind: WhoKind, name: string, othersAnswered: boolean): void {
     const counts = this.of(kind, name)
-    if (counts) counts.silent = true
+    if (!counts) return
+    counts.silent = true
+    counts.passedOver ||= othersAnswered
   }
 
   summary(): PartyLists {
@@ -55,7 +78,7 @@ export class Parties {
         .sort((a, b) => harm(b) - harm(a))
         .slice(0, MAX_LISTED)
         .map((counts) => {
-          const { who: _who, since: _since, ...party } = counts
+          const { who: _who, since: _since, passedOver: _passedOver, ...party } = counts
           return { ...party, singled_out: this.isSingledOut(kind, counts) }
         })
     return {
@@ -69,9 +92,14 @@ export class Parties {
 
   /** A zone is not to blame for one sick pod in it, nor anyone when all fared alike. */
   private isSingledOut(kind: WhoKind, party: Counts): boolean {
-    const better = (other: Counts): boolean => didBetter(other, party)
-    const ownPods = this.all('pod').filter(({ who }) => who[kind] === party.name)
-    return this.all(kind).some(better) && !ownPods.some(better)
+    if (party.passedOver) return true
+    const [own, peers] = [sampleOf([party]), this.all(kind)]
+    const pods = this.all('pod').filter(({ who }) => who[kind] === party.name)
+    const wasSpared = (pod: Sample): boolean => didWorse(without(own, pod), pod, DOUBT_CHANCE / pods.length)
+    return (
+      didWorse(own, without(sampleOf(peers), own), BLAME_CHANCE / peers.length) &&
+      !pods.some((pod) => wasSpared(sampleOf([pod])))
+    )
   }
 
   private all(kind: WhoKind): Counts[] {
@@ -82,7 +110,16 @@ export class Parties {
     const named = this.counts.get(kind)
     if (name === undefined || !named) return undefined
     if (!named.has(name) && named.size < MAX_NAMES)
-      named.set(name, { name, answers: 0, failed: 0, stalled: 0, silent: false, who: {}, since: 0 })
+      named.set(name, {
+        name,
+        answers: 0,
+        failed: 0,
+        stalled: 0,
+        silent: false,
+        who: {},
+        since: 0,
+        passedOver: false,
+      })
     return named.get(name)
   }
 }

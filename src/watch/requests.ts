@@ -1,5 +1,5 @@
 import { elapsedMs } from '../lib/durations.js'
-import type { Dialer } from '../outbound/dialer.js'
+import { type Dialer, tlsFor } from '../outbound/dialer.js'
 import { OutboundError } from '../outbound/failure.js'
 import { connectionPool, exchange, fetchAnswer } from '../outbound/http-client.js'
 import type { Outcome } from './groups.js'
@@ -11,7 +11,7 @@ const MAX_BODY_BYTES = 2 ** 20
 export function requestSender(target: Target, dial: Dialer, stop: AbortSignal): Sender {
   const connect = (signal: AbortSignal): ReturnType<Dialer> => dial(target.url, target.tls, signal)
   const pool = target.keepAlive ? connectionPool(connect) : undefined
-  const call = { ...target, followRedirects: false, signal: stop, maxBody: MAX_BODY_BYTES }
+  const call = { ...target, signal: stop, maxBody: MAX_BODY_BYTES }
 
   async function send(): Promise<Outcome> {
     const started = performance.now()
@@ -19,7 +19,9 @@ export function requestSender(target: Target, dial: Dialer, stop: AbortSignal): 
     let error: Outcome['error']
     try {
       const { status } = await fetchAnswer(call, async (message, signal) => {
-        const response = await exchange(pool ?? (await connect(signal)), message, signal)
+        const isFirstOrigin = message.url.origin === target.url.origin
+        const via = (isFirstOrigin && pool) || (await dial(message.url, tlsFor(message.url, target), signal))
+        const response = await exchange(via, message, signal)
         // Taken now, so that a body which breaks off is still counted against its pod.
         headers = response.headers
         return response

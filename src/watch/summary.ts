@@ -69,6 +69,8 @@ export interface Summary {
   protocol: 'http' | 'websocket' | 'sse' | 'grpc' | 'tcp'
   /** How many are held; 0 for `http`. With any, each message counts as a request. */
   connections: number
+  /** Those of them that have answered at least once. */
+  connections_established: number
   rate: number
   keep_alive: boolean
   by: string

@@ -22,6 +22,7 @@ export interface Target extends Endpoint, Message {
   tls: TlsOptions
   timeoutMs: number
   keepAlive: boolean
+  followRedirects?: boolean
   status: StatusRule
 }
 
@@ -29,6 +30,8 @@ export interface Target extends Endpoint, Message {
 export interface Sender {
   send(): Promise<Outcome>
   close(): void
+  /** How many of the connections have ever been held. */
+  established?(): number
 }
 
 const SCHEMES: Record<string, [Summary['protocol'], 'http' | 'https']> = {
@@ -44,8 +47,11 @@ const SCHEMES: Record<string, [Summary['protocol'], 'http' | 'https']> = {
 
 export const CONNECTIONS = integer(1, 10_000)
 
-/** An http URL is read as server-sent events when connections are asked for, or when it is our endless `/sse`. */
-export function parseEndpoint(written: string, connections: number | undefined): Endpoint {
+/**
+ * An http URL is read as server-sent events when connections are asked for, or when it is our endless `/sse`.
+ * `requestOption` names one that was given, and that only plain requests take.
+ */
+export function parseEndpoint(written: string, connections?: number, requestOption?: string): Endpoint {
   const [, name = '', rest = ''] = /^([^:]+):(.*)$/s.exec(withScheme(written)) ?? []
   const scheme = name.toLowerCase()
   const refusal = (problem: string): InputError =>
@@ -56,9 +62,10 @@ export function parseEndpoint(written: string, connections: number | undefined):
   if (!known)
     throw refusal(`has a scheme that is not one of ${schemes.join(', ')}${didYouMean(scheme, schemes)}`)
   const url = parseUrl(`${known[1]}:${rest}`)
-  const isEventStream =
-    connections !== undefined || (/\/sse\/?$/.test(url.pathname) && !url.searchParams.has('count'))
-  const protocol = known[0] === 'http' && isEventStream ? 'sse' : known[0]
+  const isOurStream = url.pathname === '/sse' && !url.searchParams.has('count') && !requestOption
+  const protocol = known[0] === 'http' && (connections !== undefined || isOurStream) ? 'sse' : known[0]
+  if (requestOption && protocol !== 'http')
+    throw new InputError(`${requestOption} is not for held connections`)
 
   const hasPath = url.pathname !== '/' || url.search !== ''
   if (protocol === 'tcp' && !/:\d+\/?$/.test(rest)) throw refusal(`is not ${scheme}://HOST:PORT`)

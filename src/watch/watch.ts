@@ -10,7 +10,7 @@ import { History, type Sent } from './history.js'
 import { keepRate, MAX_LAG_MS, RunningClock } from './pace.js'
 import { requestSender } from './requests.js'
 import { type ConnectionEnd, keepLatest, type Summary, timeAt, type WatchEvent } from './summary.js'
-import type { Target } from './target.js'
+import type { Sender, Target } from './target.js'
 
 const MAX_IN_FLIGHT = 5000
 
@@ -40,6 +40,7 @@ export class Watch {
   private readonly ends: ConnectionEnd[] = []
   private readonly endCounts = { clean: 0, goaway: 0, reset: 0, stall: 0 }
   private readonly sending = new AbortController()
+  private sender: Sender | undefined
   private endedMs: number | undefined
 
   constructor(
@@ -63,6 +64,7 @@ export class Watch {
       target.protocol === 'http'
         ? requestSender(target, dial, over.signal)
         : await heldSender({ target, dial, clock }, rate, (...end) => this.connectionEnded(...end))
+    this.sender = sender
     let crash: unknown
 
     const missed = (count: number): void => {
@@ -105,6 +107,7 @@ export class Watch {
       url: target.shown,
       protocol: target.protocol,
       connections: target.connections,
+      connections_established: this.sender?.established?.() ?? 0,
       rate,
       keep_alive: target.keepAlive,
       by: by.name,

@@ -56,6 +56,27 @@ t.test('an error from a pod is an answer from it', async (t) => {
   t.strictSame(await failed({ never_region: 'x' }), ['never_region'], 'a success must say where it is from')
 })
 
+t.test('so is a response whose body breaks off', async (t) => {
+  const cut = 'HTTP/1.1 200 OK\r\nX-Infrabin-Pod: sick\r\nContent-Length: 9\r\n\r\nhalf'
+  const answers = [cut, cut.replace('sick', 'well').replace('9', '4')]
+  const { address } = await tcpServer(t, (socket) => socket.once('data', () => socket.end(answers.shift())))
+  const steps = [{ request: {}, repeat: 2, expect: { error_rate: '50%', never_pod: 'sick' } }]
+  t.strictSame(subjects(await verdict(steps, address)), ['never_pod'])
+})
+
+t.test('traffic follows redirects when told to, and warns of limits out of reach', async (t) => {
+  const { url } = await httpServer(t, (request, response) =>
+    response.writeHead(request.url === '/' ? 302 : 503, { location: '/down' }).end(),
+  )
+  const steps = [{ traffic: { stall: 2000 }, expect: { max_incident: 2000, max_error_rate: 0 } }]
+  const following = verdict({ defaults: { follow_redirects: true }, steps: [{ traffic: {} }] }, url)
+  t.match(await verdict(steps, url), {
+    passed: true,
+    warnings: [/max_incident: can hardly fail/, /stall: cannot be reached/],
+  })
+  t.match(failures(await following)[0], ['traffic', 'a request that succeeds', 'status 503'])
+})
+
 t.test('a check that cannot fail is a warning in each format, and an error when strict', async (t) => {
   const { url, requests } = await httpServer(t, inTurn({ headers: { 'x-infrabin-pod': 'a' } }))
   for (const [expect, warning] of [
@@ -110,7 +131,7 @@ t.test('a within step says how long it took to hold', async (t) => {
 
 t.test('background traffic is judged after the steps, and before the clean-up', async (t) => {
   const { url } = await serve(t)
-  const traffic = (name, expect) => ({ name, traffic: { path: '/', stall: '1m' }, expect })
+  const traffic = (name, expect) => ({ name, traffic: { path: '/', stall: '10s' }, expect })
   const report = await verdict(
     {
       steps: [
@@ -199,6 +220,10 @@ t.test('a field in the wrong kind of step is refused', async (t) => {
     [{ request: {}, expect: { reachable: false } }, /expect.reachable: is for a connect step/],
     [{ traffic: {}, expect: { error_rate: '1%' } }, /is for a request step; use max_error_rate/],
     [{ traffic: {}, expect: { max_drops: 0 } }, /only held connections can drop/],
+    [
+      { traffic: { url: 'ws://a.test' }, expect: { status: 404 } },
+      /expect.status is not for held connections/,
+    ],
     [{ request: {}, connect }, /connect: does not go with request/],
     [{ connect, repeat: 2 }, /repeat: does not go with connect/],
     [{ connect, expect: { reachable: false, cause: 'nxdomain' } }, /nxdomain does not count as blocked/],

@@ -188,7 +188,7 @@ t.test('a bad flag exits with 2', async (t) => {
     [['ftp://127.0.0.1:9'], /has a scheme that is not one of http, https, ws/],
     [['tcp://127.0.0.1'], /is not tcp:\/\/HOST:PORT/],
     [['grpc://127.0.0.1:9/a.B/C'], /has a path/],
-    [['ws://127.0.0.1:9', '-X', 'post'], /^--method: is not for held connections/],
+    [['ws://127.0.0.1:9', '-X', 'post'], /^--method is not for held connections/],
     [[url, '--max-drops', '0'], /^--max-drops: only held connections can drop/],
     [[url, '--rate', '0'], /^--rate: "0" is not a number of requests a second from 0.01 to 1000/],
     [[url, '--duration', 'long'], /^--duration: "long" is not a duration/],

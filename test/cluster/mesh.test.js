@@ -80,12 +80,12 @@ t.test('behind a sidecar, with mutual TLS', async (t) => {
   })
 
   t.test('/diagnose sees through a sidecar with nothing behind it', async (t) => {
-    const diagnose = async (target) => (await first.request(`/diagnose?target=${target}`)).json
-    // The client has a sidecar, and no server.
-    t.match(await diagnose(`http://${client.address}:8080`), {
-      cause: 'http_error',
-      hint: /sidecar|nothing (is )?listen/,
+    // The client has a sidecar, and no server. The Host header makes it a call within the mesh.
+    const { json } = await first.post('/diagnose', {
+      target: `http://${client.address}:8080`,
+      headers: { Host: 'infrabin' },
     })
+    t.match(json, { cause: 'http_error', hint: /Envoy's own reply.*nothing listens/ })
     const { stdout } = await plain.exec('infrabin', 'diagnose', `${client.address}:8080`, '--json').exited
     t.match(
       JSON.parse(stdout),

@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { connect } from 'node:net'
 import t from 'tap'
 import { createDialer } from '../../dist/outbound/dialer.js'
+import { judge } from '../../dist/watch/limits.js'
 import { parseEndpoint } from '../../dist/watch/target.js'
 import { Watch } from '../../dist/watch/watch.js'
 import { SAFE_ENV } from '../support/environment.js'
@@ -106,6 +107,25 @@ t.test('a path that goes dead is a stall, whose gap includes the wait', async (t
   })
   await Promise.all(stalls)
 })
+
+t.test(
+  'no limit holds for connections that were never opened, and only our own /sse is a stream',
+  async (t) => {
+    const { port } = await serve(t)
+    const summary = await hold(t, `ws://127.0.0.1:${port}`, { rate: 0.02 })(({ requests }) => requests === 1)
+    t.match(judge(summary, { drops: 0 }), [{ passed: false, expected: '2 connections to be held' }])
+    const protocols = [
+      ['a.test/sse'],
+      ['a.test/api/sse'],
+      ['a.test/sse?count=1'],
+      ['a.test/sse', undefined, '--method'],
+    ]
+    t.strictSame(
+      protocols.map((given) => parseEndpoint(...given).protocol),
+      ['sse', 'http', 'http', 'http'],
+    )
+  },
+)
 
 t.test('what is not our echo gives errors that say so, and no connection is held', async (t) => {
   const { port, ports } = await serve(t, { ...PORTS, DISABLED_GROUPS: 'mirror' })

@@ -131,6 +131,8 @@ t.test('a hang is an incident of its own length, under the timeout or over it', 
   for (const [from, length] of [
     [3, 4],
     [0, 4],
+    [0.1, 4],
+    [0.3, 4],
     [3, 2],
     [3, 8],
   ]) {
@@ -140,9 +142,31 @@ t.test('a hang is an incident of its own length, under the timeout or over it', 
     })
     t.hasStrict(simulate(15, hang), {
       incident_count: 1,
-      incidents: [{ offset_ms: from * 1000, duration_ms: length * 1000, ongoing: false }],
+      incidents: [{ offset_ms: Math.round(from * 1000), duration_ms: length * 1000, ongoing: false }],
     })
   }
+})
+
+t.test('a stall counts at a low rate, and alone even if it ends in a timeout', async (t) => {
+  const slowAfterOne = simulate(8, (at) => ({ ms: at < 1 ? 5 : 3000 }), { rate: 5 })
+  t.hasStrict(slowAfterOne.incidents, [{ offset_ms: 1000, ongoing: true }])
+  t.hasStrict(simulate(30, (at) => ({ ms: at === 2 ? 1e6 : 5 })).incidents, [
+    { offset_ms: 2000, duration_ms: TIMEOUT_MS, failed_requests: 1, ongoing: false },
+  ])
+})
+
+t.test('luck singles out none of many pods, nor an outage of all the busiest', async (t) => {
+  const alike = (_at, random) => ({
+    pod: `p${Math.floor(random() * 10)}`,
+    status: random() < 0.1 ? 500 : 200,
+  })
+  const gatewayDown = (at, random) => {
+    if (at >= 5 && (at < 6.5 || (at < 8.5 && random() < 1 / 3))) return { status: 503 }
+    return random() < 0.1 ? { pod: 'canary', version: 'v2' } : { pod: 'stable', version: 'v1' }
+  }
+  const named = (...run) =>
+    SEEDS.flatMap((seed) => simulate(run[0], run[1], { rate: run[2], seed }).incidents.flatMap(blamed))
+  t.strictSame([named(4, alike, 100), named(12, gatewayDown, 40)], [[], []])
 })
 
 t.test('a hang that goes on is ongoing, while it happens and at Ctrl-C', async (t) => {
@@ -162,7 +186,12 @@ t.test('a service that turns slow for good never becomes usual', async (t) => {
 })
 
 t.test('a steady service has none, however slow or uneven', async (t) => {
-  for (const latency of [() => 2000, (random) => 3000 * random(), (random) => (random() < 0.05 ? 900 : 5)]) {
+  for (const latency of [
+    () => 2000,
+    (random) => 3000 * random(),
+    (random) => (random() < 0.75 ? 1600 : 50),
+    (random) => (random() < 0.05 ? 900 : 5),
+  ]) {
     const counts = SEEDS.map(
       (seed) => simulate(30, (_at, random) => ({ ms: latency(random) }), { seed }).incident_count,
     )

@@ -46,6 +46,7 @@ const LEAST_LIFE_MS = 1000
 
 /** One connection, and those that replace it. It sends numbered messages, and expects them back in order. */
 export class HeldConnection {
+  wasHeld = false
   private readonly pending: Pending[] = []
   private readonly carried: Opening['carried'] = {}
   private attempt: Attempt | undefined
@@ -111,6 +112,7 @@ export class HeldConnection {
       return
     }
     attempt.heldSince ??= performance.now()
+    this.wasHeld = true
     this.resumed?.()
     this.resumed = undefined
     this.settle(text === undefined ? this.pending.length : 1, attempt)

@@ -27,6 +27,7 @@ export async function heldSender(
   let turn = 0
   return {
     send: () => (connections[turn++ % count] as HeldConnection).send(),
+    established: () => connections.filter(({ wasHeld }) => wasHeld).length,
     close: () => {
       for (const connection of connections) connection.close()
     },
