@@ -1,6 +1,6 @@
 import { brotliDecompressSync, unzipSync } from 'node:zlib'
 import { CookieJar } from 'tough-cookie'
-import { codeOf, InputError, messageOf } from '../lib/errors.js'
+import { codeOf, InputError, unpackProblem } from '../lib/errors.js'
 import { type HeaderPairs, headerValue, overlay, pairsOf } from '../lib/http.js'
 import { parseJson } from '../lib/json.js'
 import { formatSize } from '../lib/sizes.js'
@@ -30,7 +30,7 @@ function decode(body: Buffer, coding: string): Buffer {
     return decoder(body, { maxOutputLength: MAX_BODY_BYTES })
   } catch (error) {
     if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') throw tooLarge()
-    throw new InputError(`a body that is not valid ${coding}: ${messageOf(error)}`)
+    throw new InputError(`a body that is not valid ${coding}: ${unpackProblem(error)}`)
   }
 }
 

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import zlib from 'node:zlib'
-import { codeOf, InputError, messageOf, quote } from '../../lib/errors.js'
+import { codeOf, InputError, quote, unpackProblem } from '../../lib/errors.js'
 import { headerValue } from '../../lib/http.js'
 import { isPlainUtf8, plainUtf8, scanJson } from '../../lib/json-scan.js'
 import { Slots } from '../../lib/limiters.js'
@@ -76,7 +76,7 @@ async function decode(bytes: Buffer, coding: string, limit: number): Promise<Buf
     return await decoder(bytes, { maxOutputLength: Math.min(Math.max(limit, 1), 2 ** 31) })
   } catch (error) {
     if (codeOf(error) !== 'ERR_BUFFER_TOO_LARGE')
-      throw new InputError(`the body is not valid ${coding}: ${messageOf(error)}`)
+      throw new InputError(`the body is not valid ${coding}: ${unpackProblem(error)}`)
     return undefined
   }
 }

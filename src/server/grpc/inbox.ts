@@ -4,7 +4,7 @@ import { status } from '@grpc/grpc-js'
 import { BufferShare } from '../../core/request/buffer-budget.js'
 import type { App } from '../../core/types.js'
 import { formatDuration } from '../../lib/durations.js'
-import { codeOf, messageOf, quote } from '../../lib/errors.js'
+import { codeOf, quote, unpackProblem } from '../../lib/errors.js'
 import { Slots } from '../../lib/limiters.js'
 import { formatSize } from '../../lib/sizes.js'
 import { GrpcError } from './errors.js'
@@ -120,7 +120,10 @@ export class Inbox {
         return unpacked.length < UNPACK_CHUNK ? Buffer.from(unpacked) : unpacked
       } catch (error) {
         if (codeOf(error) !== 'ERR_BUFFER_TOO_LARGE')
-          throw new GrpcError(status.INTERNAL, `the message is not valid ${encoding}: ${messageOf(error)}`)
+          throw new GrpcError(
+            status.INTERNAL,
+            `the message is not valid ${encoding}: ${unpackProblem(error)}`,
+          )
         const tooLarge = `the message unpacks to more than the limit of ${formatSize(config.MAX_BODY_SIZE)} (MAX_BODY_SIZE)`
         const why = room < config.MAX_BODY_SIZE ? `${buffered.fullMessage}; try again` : tooLarge
         throw new GrpcError(status.RESOURCE_EXHAUSTED, why)
