@@ -24,7 +24,7 @@ export const COMMANDS: Record<string, Entry> = {
   },
   watch: {
     usage: 'watch URL',
-    summary: 'Show shares, errors and outages live',
+    summary: 'Show incidents, shares and errors live',
     load: () => import('./watch.js'),
   },
   help: { usage: 'help [TOPIC]', summary: 'Explain a command or a setting', load: () => import('./help.js') },

@@ -136,22 +136,14 @@ t.test('off a terminal it writes plain lines as things happen', async (t) => {
 })
 
 t.test('a broken limit exits with 1, and says which', async (t) => {
-  const { address } = await httpServer(t, inTurn(from('a'), from('a'), from('a'), from('b', 503)))
-  const limited = (...flags) => watch(t, address, '--duration', '2s', ...flags)
+  const limited = async (...flags) => {
+    const { address } = await httpServer(t, inTurn(from('a'), from('b', 503)))
+    return watch(t, address, '--duration', '2s', ...flags)
+  }
   const [within, beyond, lasting] = await Promise.all([
-    limited('--max-error-rate', '99%').exited,
-    limited('--max-error-rate', '1%').exited,
-    summaryOf(
-      watch(
-        t,
-        (await httpServer(t, inTurn(from('a'), from('b', 503)))).url,
-        '--duration',
-        '2s',
-        '--max-incident',
-        '1h',
-        '--json',
-      ),
-    ),
+    limited('--max-error-rate', '99%').then(({ exited }) => exited),
+    limited('--max-error-rate', '1%').then(({ exited }) => exited),
+    limited('--max-incident', '1h', '--json').then(summaryOf),
   ])
   t.match(within, { code: 0, stdout: /\nPASS {2}--max-error-rate: expected at most 99%/ })
   t.match(beyond, {

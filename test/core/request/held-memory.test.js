@@ -50,11 +50,11 @@ t.test('idle HTTP/2 connections count, and the oldest are closed', async (t) => 
 })
 
 t.test('headers count, and large heads leave room for ordinary requests', async (t) => {
-  const { h2, request, held } = await start(t)
+  const { h2, request, held } = await start(t, { MAX_HELD_SIZE: '384KiB' })
   const headers = { 'x-repeat': Array(1000).fill('x') }
   const client = h2()
   client.open('/delay/100', headers)
-  await until(() => held.bytes > LIMIT / 2)
+  await until(() => held.bytes > 192 * 1024)
   t.match(await h2().call('/delay/100', { headers: { 'x-long': 'x'.repeat(40_000) } }), { status: 503 })
   t.equal((await request('/headers')).status, 200)
 })
