@@ -4,6 +4,7 @@ import { headerValue } from '../lib/http.js'
 import { isObject, parseJson } from '../lib/json.js'
 import { OneOf } from '../lib/schemas.js'
 import { decodedIfValid } from '../lib/urls.js'
+import type { WhoKind } from '../lib/who.js'
 import type { Answer } from './http-client.js'
 
 const EXCERPT_LENGTH = 300
@@ -64,7 +65,7 @@ export function complaintOf(answer: Answer, mask: (text: string) => string = Str
   return `answered ${answer.status}${answer.status >= 400 && excerpt ? `: ${excerpt}` : ''}`
 }
 
-type Answerer = Record<'pod' | 'version' | 'zone' | 'region' | 'cluster', string | null>
+type Answerer = Record<WhoKind, string | null>
 
 /** Which infrabin answered. `pod` is null if something else did, such as a proxy in front of it. */
 export function answeredBy({ headers }: Answer): Answerer {

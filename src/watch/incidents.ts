@@ -2,7 +2,7 @@ import { Tally } from '../lib/tally.js'
 import type { Who, WhoKind } from '../lib/who.js'
 import { Parties } from './parties.js'
 import { LEAST_RUN_MS, Recurrence } from './presence.js'
-import { type IncidentSummary, keepLatest, type Summary, timeAt } from './summary.js'
+import { type IncidentSummary, keepLatest, NO_TOTALS, type Summary, timeAt, withSpan } from './summary.js'
 
 /** One request, once it is known how it went. */
 export interface Judged {
@@ -115,7 +115,7 @@ export interface Waiting {
 /** Spans in which requests failed or stalled, even if most succeeded. It takes requests in the order sent. */
 export class Incidents {
   private readonly ended: IncidentSummary[] = []
-  private readonly totals = { count: 0, totalMs: 0, longestMs: 0 }
+  private totals = NO_TOTALS
   private open: Incident | undefined
   /** The open incident without its first failure, and the good requests between the two. */
   private later: { incident: Incident; gap: number } | undefined
@@ -146,10 +146,11 @@ export class Incidents {
 
   summary(waiting?: Waiting): Pick<Summary, Extract<keyof Summary, `incident${string}`>> {
     const open = this.openSummary(waiting)
+    const { count, totalMs, longestMs } = withSpan(this.totals, open?.duration_ms)
     return {
-      incident_count: this.totals.count + (open ? 1 : 0),
-      incident_total_ms: this.totals.totalMs + (open?.duration_ms ?? 0),
-      incident_longest_ms: Math.max(this.totals.longestMs, open?.duration_ms ?? 0),
+      incident_count: count,
+      incident_total_ms: totalMs,
+      incident_longest_ms: longestMs,
       incidents: open ? [...this.ended, open] : [...this.ended],
     }
   }
@@ -181,9 +182,7 @@ export class Incidents {
     this.open = this.later = undefined
     if (!incident.counts) return
     const summary = incident.summary(this.startedAt, false)
-    this.totals.count++
-    this.totals.totalMs += summary.duration_ms
-    this.totals.longestMs = Math.max(this.totals.longestMs, summary.duration_ms)
+    this.totals = withSpan(this.totals, summary.duration_ms)
     keepLatest(this.ended, summary)
     this.report(summary)
   }

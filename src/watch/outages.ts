@@ -1,6 +1,6 @@
 import { Tally } from '../lib/tally.js'
 import type { Judged } from './incidents.js'
-import { keepLatest, type Summary, timeAt } from './summary.js'
+import { keepLatest, NO_TOTALS, type Summary, timeAt, withSpan } from './summary.js'
 
 /** One failure between two successes is an error, and has no length that could be measured. */
 const LEAST_FAILURES = 2
@@ -16,7 +16,7 @@ interface Outage {
 /** Runs in which every request failed. It takes requests in the order sent. */
 export class Outages {
   private readonly outages: Outage[] = []
-  private readonly ended = { count: 0, totalMs: 0, longestMs: 0 }
+  private totals = NO_TOTALS
   private current: Outage | undefined
 
   add({ sentMs, cause }: Judged): void {
@@ -31,10 +31,7 @@ export class Outages {
     this.current = undefined
     if (!outage || outage.causes.total < LEAST_FAILURES) return
     outage.ongoing = false
-    const durationMs = Math.round(sentMs - outage.startMs)
-    this.ended.count++
-    this.ended.totalMs += durationMs
-    this.ended.longestMs = Math.max(this.ended.longestMs, durationMs)
+    this.totals = withSpan(this.totals, Math.round(sentMs - outage.startMs))
   }
 
   summary(startedAt: Date): Pick<Summary, Extract<keyof Summary, `outage${string}`>> {
@@ -47,11 +44,7 @@ export class Outages {
       causes: Object.fromEntries(causes.entries()),
     }))
     const open = outages.find(({ ongoing }) => ongoing)
-    return {
-      outage_count: this.ended.count + (open ? 1 : 0),
-      outage_total_ms: this.ended.totalMs + (open?.duration_ms ?? 0),
-      outage_longest_ms: Math.max(this.ended.longestMs, open?.duration_ms ?? 0),
-      outages,
-    }
+    const { count, totalMs, longestMs } = withSpan(this.totals, open?.duration_ms)
+    return { outage_count: count, outage_total_ms: totalMs, outage_longest_ms: longestMs, outages }
   }
 }

@@ -109,6 +109,21 @@ export function keepLatest<T>(list: T[], item: T): void {
   if (list.push(item) > MAX_LISTED) list.shift()
 }
 
+/** How many outages or incidents there were and how long, also those that are no longer listed. */
+export interface Totals {
+  count: number
+  totalMs: number
+  longestMs: number
+}
+
+export const NO_TOTALS: Totals = { count: 0, totalMs: 0, longestMs: 0 }
+
+export function withSpan(totals: Totals, durationMs: number | undefined): Totals {
+  if (durationMs === undefined) return totals
+  const { count, totalMs, longestMs } = totals
+  return { count: count + 1, totalMs: totalMs + durationMs, longestMs: Math.max(longestMs, durationMs) }
+}
+
 export function timeAt(startedAt: Date, offsetMs: number): string {
   return new Date(startedAt.getTime() + offsetMs).toISOString()
 }
